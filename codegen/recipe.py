@@ -1,0 +1,55 @@
+"""Everything that decides a solver's source. Free of SymPy: a cache hit skips the derivation."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from circumulant import _limits
+from circumulant._errors import InputError
+from circumulant.codegen.model.types import Model
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: Model
+    order: int = 2
+    stabilizer: str = "none"
+    closure: str = "zero"
+    defaults: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"expected a model from load_model(), not {type(self.model).__name__}")
+        object.__setattr__(self, "order", checked_order(self.order))
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The model with each file of phases replaced by its moments, so that it stands alone."""
+        document: dict[str, Any] = json.loads(json.dumps(self.model.document))
+        tables = document["populations"].values()
+        for population, table in zip(self.model.populations, tables, strict=True):
+            entries = table["initial"] if isinstance(table["initial"], list) else [table["initial"]]
+            for component, entry in zip(population.initial, entries, strict=True):
+                if component.sample is not None:
+                    moments = component.sample.central_moments(self.order).tolist()
+                    weight = entry.get("weight", 1)
+                    entry.clear()
+                    entry.update(weight=weight, central_moments=[[m.real, m.imag] for m in moments])
+        return document
+
+    @cached_property
+    def fingerprint(self) -> str:
+        choices = [self.order, self.stabilizer, self.closure, dict(self.defaults)]
+        return hashlib.sha256(json.dumps([self.document, *choices]).encode()).hexdigest()[:32]
+
+
+def checked_order(order: Any) -> int:
+    if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= order <= _limits.ORDER:
+        raise InputError(
+            f"the order must be a whole number from 1 to the limit of {_limits.ORDER}, not {order!r}"
+        )
+    return int(order)

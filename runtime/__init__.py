@@ -1,0 +1,1 @@
+"""Loads emitted modules and integrates them. Internal, and free of SymPy."""

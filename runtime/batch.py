@@ -1,0 +1,59 @@
+"""What an integrator is asked for, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from circumulant.runtime import layout
+from circumulant.runtime.emitted import Array, Emitted, Parameters
+
+# Called with the fraction done; it returns True to stop the work.
+Watcher = Callable[[float], bool]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`count` trajectories; each parameter is a number or an array of that length."""
+
+    emitted: Emitted
+    times: Array
+    parameters: Parameters
+    rtol: float
+    count: int = 1
+
+    def per_trajectory(self, values: Array) -> Array:
+        """An emitted function's result, as (entries, count)."""
+        return np.broadcast_to(values.reshape(len(values), *values.shape[1:] or [1]), (len(values), self.count))
+
+    def parameters_of(self, trajectory: int) -> dict[str, float]:
+        return {
+            name: float(value[trajectory] if np.ndim(value) else value)
+            for name, value in self.parameters.items()
+        }
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trajectories, each with one of the statuses in `layout`. Samples never reached are NaN."""
+
+    states: Array  # (count, samples, size)
+    status: Array
+    stopped_at: Array
+    last_state: Array  # (count, size), up to a rotation
+    accepted: Array
+    rejected: Array
+
+    @classmethod
+    def starting(cls, job: Job) -> "Batch":
+        initial = job.per_trajectory(job.emitted.module.initial_state(job.parameters)).T
+        states = np.full((job.count, len(job.times), job.emitted.size), complex(np.nan, np.nan))
+        states[:, 0] = initial
+        is_sound = (abs(initial) <= job.emitted.bounds).all(axis=1)
+        status = np.where(is_sound, layout.INTERRUPTED, layout.DIVERGED)
+        counts = np.zeros((2, job.count), int)
+        return cls(states, status, np.zeros(job.count), initial.copy(), *counts)
+
+    @property
+    def pending(self) -> list[int]:
+        return [int(n) for n in np.flatnonzero(self.status == layout.INTERRUPTED)]

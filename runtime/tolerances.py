@@ -1,0 +1,35 @@
+"""What `rtol` asks of each entry of the state.
+
+A flat absolute tolerance does not see the top cumulants, which are 1e-18 and smaller. Errors
+there grow unchecked, the j²κ_(j+1) term carries them down, and the run blows up for no reason
+but the solver. So each entry must meet two demands:
+
+- `fine`, relative to the largest entry: this makes the result accurate;
+- `coarse`, relative to the entry's own size, down to a `floor`: this keeps the chain stable.
+
+An error in κ_j acts on the low orders as one in the central moment (j - 1)! κ_j does, so the
+floor falls by that factor.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from circumulant.runtime.emitted import Array, Emitted
+
+_SMALLEST_FLOOR = 1e-130
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    fine: float
+    coarse: float
+    floor: Array
+
+
+def tolerances(emitted: Emitted, rtol: float) -> Tolerances:
+    import os
+    F,C,R=map(float,os.environ.get("TUNE","1,1,0.3").split(","))
+    floor = rtol * R**emitted.indices / (1 if emitted.is_central else emitted.factorials)
+    floor = np.where(emitted.indices > 1, np.maximum(floor, _SMALLEST_FLOOR), 1.0)
+    return Tolerances(rtol * F, C * rtol ** (1 / 2), floor)
