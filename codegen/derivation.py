@@ -96,7 +96,7 @@ class _Derivation:
         self.recipe, self.model, self.order = recipe, recipe.model, recipe.order
         self.closure = find_closure(recipe.closure, recipe.order)
         self.stabilizer = find_stabilizer(recipe.stabilizer, recipe.closure)
-        declared = {*self.model.parameters, *self.model.definitions, *self.model.variable_names}
+        declared = set(self.model.declared_names)
         self.strengths = parameter_names(self.stabilizer, declared)
         self.program = Program(declared | {*self.strengths.values()})
         self.parameters = self.default_values()

@@ -254,6 +254,9 @@ class CumulantFrame(Frame):
         products = self.stored(
             f"Q{k}", lambda _, n: self.entry(rest, n) + Convolution(first, factor, n)
         )
+        self.program.roles[products] = "square" if k == 2 else "product"
+        if k > 2:
+            self.program.roles[factor.base] = "product"
         return linear + self._named(products.__getitem__)
 
     def _slope_times(self, array: IndexedBase, n: Expr) -> Expr:

@@ -49,6 +49,8 @@ class Program:
         self._temporaries = 0
         self.assignments: list[Assignment] = []
         self.latex: dict[Basic, str] = {}
+        # "square" and "product" mark the arrays that are polynomials in the unknowns.
+        self.roles: dict[IndexedBase, str] = {}
         self.constants: set[Basic] = set()
         self.charges: dict[Basic, int | None] = {}
         self.parameters: dict[str, Symbol] = {}

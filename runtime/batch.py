@@ -21,10 +21,12 @@ class Job:
     parameters: Parameters
     rtol: float
     count: int = 1
+    side_by_side: bool = False
 
     def per_trajectory(self, values: Array) -> Array:
         """An emitted function's result, as (entries, count)."""
-        return np.broadcast_to(values.reshape(len(values), *values.shape[1:] or [1]), (len(values), self.count))
+        columns = values if values.ndim == 2 else values[:, None]
+        return np.broadcast_to(columns, (len(values), self.count))
 
     def parameters_of(self, trajectory: int) -> dict[str, float]:
         return {
@@ -57,3 +59,7 @@ class Batch:
     @property
     def pending(self) -> list[int]:
         return [int(n) for n in np.flatnonzero(self.status == layout.INTERRUPTED)]
+
+    def restart(self, trajectories: Array) -> None:
+        self.states[trajectories, 1:] = complex(np.nan, np.nan)
+        self.status[trajectories] = layout.INTERRUPTED

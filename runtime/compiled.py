@@ -18,8 +18,9 @@ _FIRST_STEP = 2.0**-7  # in time
 _WORK_PER_CALL = 10**7
 
 
-def integrate(job: Job, batch: Batch, watcher: Watcher, width: int) -> None:
+def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
     """Fill `batch`. A lane whose trajectory ends takes the next, and waits for no other."""
+    width = native.SWEEP_LANES if job.side_by_side else 1
     lanes = _Lanes(job, batch, width)
     pending = batch.pending[::-1]
     running: dict[int, int] = {}
@@ -40,20 +41,14 @@ def integrate(job: Job, batch: Batch, watcher: Watcher, width: int) -> None:
             lanes.collect(lane, trajectory)
 
 
-def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters, width: int) -> Array:
+def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -> Array:
     """The right-hand side at one state, by the very machine code that `integrate` runs."""
     module = emitted.module
-    reals, complexes = module._constants(parameters)
-    inputs = [np.array([t], float), state, reals, complexes]
-    rate = _aligned(emitted.size, 2, width)
-    arrays = [
-        *(np.repeat(np.ascontiguousarray(values).view(float), width) for values in inputs),
-        _aligned(module._WORK, 2, width),
-        rate,
-    ]
-    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(native.kernel_address(emitted, width))
+    work, rate = np.zeros(module._WORK, complex), np.zeros(emitted.size, complex)
+    arrays = [np.array([t], float), np.array(state, complex), *module._constants(parameters), work, rate]
+    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(native.kernel_address(emitted, 1))
     kernel(*(array.ctypes.data for array in arrays))
-    return np.asarray(rate[:, 0, -1] + 1j * rate[:, 1, -1] + module._diagonal(parameters) * state)
+    return np.asarray(rate + module._diagonal(parameters) * state)
 
 
 class _Lanes:
@@ -89,9 +84,9 @@ class _Lanes:
             self._lane_reals, self._lane_complexes, self._work, self._states, self._diagonal,
             self._weights, self.control, self._entries, self._settings, batch.states,
         )  # fmt: skip
-        self._advance = native.stepper(width)
+        self._advance, kernel = native.stepper_and_kernel(emitted, width)
         self._arguments = (
-            native.kernel_address(emitted, width),
+            kernel,
             *(array.ctypes.data for array in arrays),
             size,
             len(job.times) - 1,

@@ -4,9 +4,12 @@ The cache holds finished object code. Loading it skips Numba's start-up, and unl
 cache it is checked for damage and is safe for processes that race.
 """
 
+import contextlib
 import ctypes
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,53 +19,86 @@ import numba
 from circumulant.runtime import cache
 from circumulant.runtime.emitted import Emitted
 
+# Four doubles fill an AVX2 register. Eight were no faster with AVX-512: they overflow the L1 cache.
+SWEEP_LANES = 4
+
 _POINTER = ctypes.c_void_p
 _ENTRY = "circumulant_entry"
 _SOURCES = ("etd.py", "lanes.py", "layout.py", "native.py", "stepper.py")
 
 _lock = threading.RLock()
-_loaded: dict[str, tuple[llvm.ExecutionEngine, int]] = {}
+_loaded: dict[tuple[str, int], tuple[llvm.ExecutionEngine, int]] = {}
 
 
-def widest_lanes() -> int:
-    """How many trajectories run side by side in a sweep."""
-    return 8 if "+avx512f" in _cpu_features() else 4
-
-
-def stepper(width: int) -> Callable[..., int]:
-    """`advance` of the stepper module. It releases the interpreter's lock while it runs."""
-
-    def compile_stepper() -> Any:
-        from circumulant.runtime.stepper import compile_advance
-
-        return compile_advance(width)
-
+def stepper_and_kernel(emitted: Emitted, width: int) -> tuple[Callable[..., int], int]:
+    """`advance` of the stepper module, which releases the interpreter's lock, and a kernel."""
     prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[_POINTER] * 11, *[ctypes.c_int64] * 3)
-    return prototype(_address("stepper", width, compile_stepper))
+    with _lock:
+        if ("stepper", width) in _loaded:
+            return prototype(_loaded["stepper", width][1]), kernel_address(emitted, width)
+
+        def compile_both() -> bytes:
+            with _stepper_elsewhere(width) as wait:
+                kernel_address(emitted, width)
+                return wait() or stepper_code(width)
+
+        return prototype(_address("stepper", width, compile_both)), kernel_address(emitted, width)
 
 
 def kernel_address(emitted: Emitted, width: int) -> int:
     """The module's kernel, as a C function of (t, state, reals, complexes, work, rate)."""
 
-    def compile_kernel() -> Any:
+    def kernel_code() -> bytes:
         from circumulant.runtime.stepper import compile_kernel
 
-        return compile_kernel(emitted.module._kernel, width)
+        return _object_code(compile_kernel(emitted.module._kernel, width))
 
-    return _address(emitted.source, width, compile_kernel)
+    return _address(emitted.source, width, kernel_code)
 
 
-def _address(identity: str, width: int, compile_function: Callable[[], Any]) -> int:
-    name = cache.digest(identity, str(width))
+def stepper_code(width: int) -> bytes:
+    from circumulant.runtime.stepper import compile_advance
+
+    return _object_code(compile_advance(width))
+
+
+@contextlib.contextmanager
+def _stepper_elsewhere(width: int) -> Iterator[Callable[[], bytes]]:
+    """Compile the stepper in a second process. Yields a wait for the code, empty on failure."""
+    # Without garbage collection and SciPy, which Numba would import, it is a fifth faster.
+    script = (
+        f"import gc, os, sys; gc.disable(); sys.path[:] = {sys.path!a}; sys.modules['scipy'] = None\n"
+        f"from {__name__} import stepper_code\n"
+        f"print(stepper_code({width}).hex(), flush=True); os._exit(0)"
+    )
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-c", script],
+            stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL,
+        )  # fmt: skip
+    except OSError:
+        yield bytes
+        return
+
+    def wait() -> bytes:
+        last_line = process.communicate()[0].strip().rpartition(b"\n")[2]
+        return bytes.fromhex(last_line.decode()) if process.returncode == 0 else b""
+
+    with process:
+        try:
+            yield wait
+        finally:
+            process.kill()
+
+
+def _address(identity: str, width: int, build: Callable[[], bytes]) -> int:
     with _lock:
-        if name not in _loaded:
+        if (identity, width) not in _loaded:
             sources = cache.files_digest(Path(__file__).with_name(file) for file in _SOURCES)
             processor = f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_cpu_features()}"
-            key = cache.digest(name, sources, numba.__version__, processor)
-            _loaded[name] = _load(
-                cache.cached(f"native/{key}", lambda: _object_code(compile_function()))
-            )
-        return _loaded[name][1]
+            key = cache.digest(identity, str(width), sources, numba.__version__, processor)
+            _loaded[identity, width] = _load(cache.cached(f"native/{key}", build))
+        return _loaded[identity, width][1]
 
 
 def _object_code(function: Any) -> bytes:

@@ -137,12 +137,17 @@ def _conclude(
         control[at.SAMPLE * width + lane] = sample
         first = int(control[at.OUTPUT * width + lane]) + 2 * size * sample
         angle = control[at.ANGLE * width + lane]
-        turn, power = complex(math.cos(angle), math.sin(angle)), 1 + 0j
+        cosine, sine, c, s = math.cos(angle), math.sin(angle), 1.0, 0.0
         for i in range(size):
+            # c + i s is exp(i j angle), one power further with each entry of a chain.
             charge = entries[at.ENTRY_COLUMNS * i + at.CHARGE]
-            power = power * turn if charge > 1 else turn if charge == 1 else 1 + 0j
-            value = power * complex(y[2 * i * width + lane], y[(2 * i + 1) * width + lane])
-            output[first + 2 * i], output[first + 2 * i + 1] = value.real, value.imag
+            if charge < 2:
+                c, s = 1.0, 0.0
+            if charge > 0:
+                c, s = c * cosine - s * sine, c * sine + s * cosine
+            real, imaginary = y[2 * i * width + lane], y[(2 * i + 1) * width + lane]
+            output[first + 2 * i] = c * real - s * imaginary
+            output[first + 2 * i + 1] = s * real + c * imaginary
         if sample == last_sample:
             return at.FINISHED
         left = (settings[at.TIMES + sample + 1] - time) / settings[at.INTERVAL]

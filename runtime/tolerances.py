@@ -17,6 +17,10 @@ import numpy as np
 
 from circumulant.runtime.emitted import Array, Emitted
 
+TIGHTEST, LOOSEST = 1e-13, 1e-2
+
+_RADIUS = 0.5  # the spread about Z against which central moments are measured
+_COARSEST = 1e-2
 _SMALLEST_FLOOR = 1e-130
 
 
@@ -28,8 +32,6 @@ class Tolerances:
 
 
 def tolerances(emitted: Emitted, rtol: float) -> Tolerances:
-    import os
-    F,C,R=map(float,os.environ.get("TUNE","1,1,0.3").split(","))
-    floor = rtol * R**emitted.indices / (1 if emitted.is_central else emitted.factorials)
+    floor = rtol * _RADIUS**emitted.indices / (1 if emitted.is_central else emitted.factorials)
     floor = np.where(emitted.indices > 1, np.maximum(floor, _SMALLEST_FLOOR), 1.0)
-    return Tolerances(rtol * F, C * rtol ** (1 / 2), floor)
+    return Tolerances(rtol, min(rtol**0.5, _COARSEST), floor)

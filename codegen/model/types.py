@@ -91,6 +91,10 @@ class Model:
         return tuple(variable.name for variable in self.variables)
 
     @property
+    def declared_names(self) -> tuple[str, ...]:
+        return (*self.parameters, *self.definitions, *self.variable_names)
+
+    @property
     def means(self) -> list[Node]:
         nodes = walk(*self.dynamics(), *self.outputs.values())
         return [node for node in nodes if node.kind == "mean"]

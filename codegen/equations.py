@@ -1,0 +1,93 @@
+"""The derived equations, as users see them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+
+from sympy import Expr, Symbol
+
+from circumulant.codegen import display
+from circumulant.codegen.derivation import System
+from circumulant.codegen.emit import emit
+from circumulant.codegen.explicit import Explicit, write_out
+from circumulant.codegen.model.types import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equations:
+    """A closed, stabilized chain, from `derive`: d state[n]/dt = rhs[n], given `definitions`."""
+
+    _system: System
+
+    @property
+    def model(self) -> Model:
+        return self._system.recipe.model
+
+    @property
+    def order(self) -> int:
+        return self._system.recipe.order
+
+    @property
+    def stabilizer(self) -> str:
+        return self._system.recipe.stabilizer
+
+    @property
+    def closure(self) -> str:
+        return self._system.recipe.closure
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The defaults of the model's parameters and of the stabilizer's."""
+        return MappingProxyType(dict(self._system.parameters))
+
+    @property
+    def symbols(self) -> Mapping[str, Symbol]:
+        """Every parameter, unknown and intermediate, by name."""
+        symbols = (*self._system.program.parameters.values(), *self.state, *self.definitions)
+        return {symbol.name: symbol for symbol in symbols}
+
+    @property
+    def state(self) -> tuple[Symbol, ...]:
+        return self._explicit.state
+
+    @property
+    def rhs(self) -> tuple[Expr, ...]:
+        return self._explicit.rows
+
+    @property
+    def definitions(self) -> Mapping[Symbol, Expr]:
+        """Named intermediates, in order: each uses only those before it."""
+        return MappingProxyType(self._explicit.definitions)
+
+    def text(self) -> str:
+        return display.as_text(self._system, self._explicit)
+
+    def latex(self, standalone: bool = True) -> str:
+        """A document that compiles, or only its align* environment."""
+        if standalone:
+            return display.as_latex_document(self._system, self._explicit)
+        return display.as_latex_math(self._system, self._explicit, "align*") + "\n"
+
+    def json(self) -> str:
+        return display.as_json(self._system, self._explicit)
+
+    def source(self, backend: str = "numpy") -> str:
+        """The text of a standalone solver module, for "numpy" or "numba"."""
+        return emit(self._system, backend)
+
+    @cached_property
+    def _explicit(self) -> Explicit:
+        return write_out(self._system)
+
+    def _repr_latex_(self) -> str:
+        return f"$${display.as_latex_math(self._system, self._explicit, 'aligned')}$$"
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return (
+            f"Equations({self.model.name!r}, order={self.order}, "
+            f"stabilizer={self.stabilizer!r}, closure={self.closure!r})"
+        )
