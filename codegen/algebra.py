@@ -70,7 +70,9 @@ def differential(expression: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
         case sympy.Pow():
             base, exponent = args
             along_base = exponent * base ** (exponent - 1) * changes[0]
-            return along_base + (expression * sympy.log(base) * changes[1] if changes[1] != 0 else 0)
+            return along_base + (
+                expression * sympy.log(base) * changes[1] if changes[1] != 0 else 0
+            )
         case sympy.conjugate() | sympy.re() | sympy.im():
             return expression.func(changes[0], evaluate=False)
         case sympy.Abs():

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, IndexedBase, S, Symbol
 
-from circumulant._errors import InputError, unknown
 from circumulant.codegen import algebra, terms
 from circumulant.codegen.closures import find_closure
 from circumulant.codegen.fourier import Translator
@@ -16,7 +15,6 @@ from circumulant.codegen.generating import (
     Frame,
     Operator,
     evolution_operator,
-    has_series_noise,
 )
 from circumulant.codegen.means import expand_mean
 from circumulant.codegen.model.tree import Node
@@ -76,10 +74,6 @@ class System:
     def size(self) -> int:
         return len(self.chains) * self.recipe.order + len(self.variables)
 
-    @property
-    def has_series_noise(self) -> bool:
-        return any(has_series_noise(chain.equation) for chain in self.chains)
-
     def rate_assignments(self) -> list[Assignment]:
         return [
             Assignment(self.program.rate[rate.position], terms.join(rate.terms), rate.indices)
@@ -116,9 +110,9 @@ class _Derivation:
 
     def default_values(self) -> dict[str, float]:
         values = dict(self.model.parameters)
-        values |= {self.strengths[role]: value for role, value in self.stabilizer.parameters.items()}
-        for name in self.recipe.defaults.keys() - values.keys():
-            raise InputError(unknown("parameter", name, values))
+        values |= {
+            self.strengths[role]: value for role, value in self.stabilizer.parameters.items()
+        }
         return values | dict(self.recipe.defaults)
 
     def system(self) -> System:
@@ -166,7 +160,9 @@ class _Derivation:
         assignments.append(Assignment(*first))
         if kept:
             assignments.append(Assignment(unknowns[J], state[offset + J - 1], kept))
-        assignments += [Assignment(unknowns[n], v) for n, v in self.closure.beyond(unknowns).items()]
+        assignments += [
+            Assignment(unknowns[n], v) for n, v in self.closure.beyond(unknowns).items()
+        ]
         frame.define_order_parameter(state[offset] if is_central else unknowns[1])
         return frame
 

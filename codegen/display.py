@@ -73,7 +73,9 @@ def as_text(system: System, explicit: Explicit) -> str:
     show = _Text(set(system.recipe.model.declared_names)).doprint
     values = ", ".join(f"{name} = {value:.10g}" for name, value in system.parameters.items())
     lines = [f"# {line}" for line in _heading(system)]
-    lines += textwrap.wrap(values.replace(" = ", "="), _TEXT_WIDTH, initial_indent="# ", subsequent_indent="# ")
+    lines += textwrap.wrap(
+        values.replace(" = ", "="), _TEXT_WIDTH, initial_indent="# ", subsequent_indent="# "
+    )
     for block in _blocks(system, explicit):
         lines.append("")
         for name, is_rate, groups in block:
@@ -138,7 +140,10 @@ def _heading(system: System) -> list[str]:
 def _blocks(system: System, explicit: Explicit) -> Iterator[list[tuple[Symbol, bool, list[Group]]]]:
     """Each population's rows, the variables' rows, and then what they use."""
     order, state = system.recipe.order, explicit.state
-    moving = {*state, *(symbol for symbol in explicit.definitions if symbol not in system.program.charges)}
+    moving = {
+        *state,
+        *(symbol for symbol in explicit.definitions if symbol not in system.program.charges),
+    }
     starts = [*range(0, order * len(system.chains) + 1, order), len(state)]
     for first, last in zip(starts, starts[1:], strict=False):
         if rows := [(state[n], explicit.rows[n]) for n in range(first, last)]:
@@ -198,7 +203,9 @@ def _arranged(coefficient: Expr, total: Expr) -> list[Group]:
     return [(coefficient, terms)] if len(parts) <= 4 else [(part, terms) for part in parts]
 
 
-def _pieces(groups: list[Group], show: Callable[[Expr], str], opening: str, closing: str) -> list[str]:
+def _pieces(
+    groups: list[Group], show: Callable[[Expr], str], opening: str, closing: str
+) -> list[str]:
     """The right-hand side in pieces, between any two of which a line may break."""
     pieces: list[str] = []
     for factor, terms in groups:

@@ -87,7 +87,9 @@ class _Writer:
 
     def is_inlined(self, base: IndexedBase) -> bool:
         role = self.program.roles.get(base)
-        return base == self.program.rate or role == "square" or (role == "product" and self.is_short)
+        return (
+            base == self.program.rate or role == "square" or (role == "product" and self.is_short)
+        )
 
     def symbol(self, base: IndexedBase, index: int) -> Symbol:
         stem, _, population = base.name.partition("_")

@@ -200,7 +200,9 @@ class _Operations:
             parts[k].append(value)
         sums = {k: sympy.Add(*values) for k, values in parts.items()}
         harmonics = {k: self.compact(value) for k, value in sums.items() if value != 0}
-        if len(harmonics) > 4 * _limits.HARMONIC or any(abs(k) > _limits.HARMONIC for k in harmonics):
+        if len(harmonics) > 4 * _limits.HARMONIC or any(
+            abs(k) > _limits.HARMONIC for k in harmonics
+        ):
             raise self.node.span.error(f"a harmonic is above the limit of {_limits.HARMONIC}")
         return Wave(harmonics, self.compact(slope))
 

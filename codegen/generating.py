@@ -66,10 +66,6 @@ def evolution_operator(equation: PhaseEquation) -> Operator:
     return {key: value for key, value in sorted(operator.items()) if value != 0}
 
 
-def has_series_noise(equation: PhaseEquation) -> bool:
-    return bool(equation.stable_strength != 0 and equation.stable_index not in (1, 2))
-
-
 class Frame(ABC):
     """One population's unknowns, and the power series in ζ that are built from them."""
 
@@ -162,16 +158,20 @@ class Frame(ABC):
 
     def stable_change(self, equation: PhaseEquation, n: Expr) -> Expr:
         """The coefficient of ζ^n in exp(-Φ) dF/dt, where da_j/dt = -(strength j)^index a_j."""
-        if not has_series_noise(equation):
+        if equation.stable_strength == 0 or equation.stable_index in (1, 2):
             return S.Zero
         if self._stable_change is None:
             moments = self._times_amplitude(self._exponential("E", 1))
             inverse = self._exponential("R", -1)
             rates = self.stored(
                 "W",
-                lambda _, n: -((equation.stable_strength * n) ** equation.stable_index) * moments[n],
+                lambda _, n: (
+                    -((equation.stable_strength * n) ** equation.stable_index) * moments[n]
+                ),
             )
-            self._stable_change = self.stored("L", lambda _, n: Convolution(rates[0], inverse[0], n))
+            self._stable_change = self.stored(
+                "L", lambda _, n: Convolution(rates[0], inverse[0], n)
+            )
         return self._stable_change[n]
 
     def stored(self, name: str, formula: Formula, special: int = 0) -> IndexedBase:

@@ -18,7 +18,9 @@ _TEMPLATE_NAMES = (
     "np njit t j p state rate shape parameters direction work reals complexes values "
     "ORDER POPULATIONS SIZE PARAMETERS"
 )
-_RESERVED = frozenset([*keyword.kwlist, *_TEMPLATE_NAMES.split(), "abs", "complex", "float", "range"])
+_RESERVED = frozenset(
+    [*keyword.kwlist, *_TEMPLATE_NAMES.split(), "abs", "complex", "float", "range"]
+)
 _FUNCTIONS = {
     "conjugate": "np.conj", "re": "np.real", "im": "np.imag", "Abs": "np.abs", "arg": "np.angle",
     "factorial": "_factorial",

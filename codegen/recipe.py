@@ -48,7 +48,11 @@ class Recipe:
 
 
 def checked_order(order: Any) -> int:
-    if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= order <= _limits.ORDER:
+    if (
+        isinstance(order, bool)
+        or not isinstance(order, Integral)
+        or not 1 <= order <= _limits.ORDER
+    ):
         raise InputError(
             f"the order must be a whole number from 1 to the limit of {_limits.ORDER}, not {order!r}"
         )

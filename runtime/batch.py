@@ -48,11 +48,13 @@ class Batch:
 
     @classmethod
     def starting(cls, job: Job) -> "Batch":
-        initial = job.per_trajectory(job.emitted.module.initial_state(job.parameters)).T
+        with np.errstate(all="ignore"):
+            initial = job.per_trajectory(job.emitted.module.initial_state(job.parameters)).T
         states = np.full((job.count, len(job.times), job.emitted.size), complex(np.nan, np.nan))
         states[:, 0] = initial
         is_sound = (abs(initial) <= job.emitted.bounds).all(axis=1)
         status = np.where(is_sound, layout.INTERRUPTED, layout.DIVERGED)
+        status[~np.isfinite(initial).all(axis=1)] = layout.UNDEFINED
         counts = np.zeros((2, job.count), int)
         return cls(states, status, np.zeros(job.count), initial.copy(), *counts)
 

@@ -70,7 +70,9 @@ class Grid:
     def job_of(self, number: int) -> Job:
         points = self.points_of(number)
         indices = np.unravel_index(np.arange(points.start, points.stop), self.shape)
-        varied = {name: axis[i] for (name, axis), i in zip(self.varied.items(), indices, strict=True)}
+        varied = {
+            name: axis[i] for (name, axis), i in zip(self.varied.items(), indices, strict=True)
+        }
         parameters = {**self.job.parameters, **varied}
         return replace(self.job, parameters=parameters, count=len(indices[0]), side_by_side=True)
 
@@ -120,7 +122,9 @@ class Collector:
         try:
             cache.write_checked(self._path(number), content.getvalue())
         except OSError as error:
-            warn(f"cannot keep chunks in {self._folder}: {error.strerror}; this sweep cannot resume")
+            warn(
+                f"cannot keep chunks in {self._folder}: {error.strerror}; this sweep cannot resume"
+            )
             self._folder = None
 
     def _path(self, number: int) -> Path:
@@ -132,6 +136,8 @@ class Collector:
         for name, values in chunk.items():
             if name not in self.arrays:
                 blank = False if values.dtype == bool else np.nan
-                self.arrays[name] = np.full((self.grid.points, *values.shape[1:]), blank, values.dtype)
+                self.arrays[name] = np.full(
+                    (self.grid.points, *values.shape[1:]), blank, values.dtype
+                )
             self.arrays[name][self.grid.points_of(number)] = values
         self.done += len(chunk["diverged_at"])

@@ -45,7 +45,13 @@ def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -
     """The right-hand side at one state, by the very machine code that `integrate` runs."""
     module = emitted.module
     work, rate = np.zeros(module._WORK, complex), np.zeros(emitted.size, complex)
-    arrays = [np.array([t], float), np.array(state, complex), *module._constants(parameters), work, rate]
+    arrays = [
+        np.array([t], float),
+        np.array(state, complex),
+        *module._constants(parameters),
+        work,
+        rate,
+    ]
     kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(native.kernel_address(emitted, 1))
     kernel(*(array.ctypes.data for array in arrays))
     return np.asarray(rate + module._diagonal(parameters) * state)
@@ -55,8 +61,11 @@ class _Lanes:
     def __init__(self, job: Job, batch: Batch, width: int) -> None:
         emitted, module, size = job.emitted, job.emitted.module, job.emitted.size
         self._batch = batch
-        self._reals, self._complexes = map(job.per_trajectory, module._constants(job.parameters))
-        self._diagonals = job.per_trajectory(module._diagonal(job.parameters))
+        with np.errstate(all="ignore"):
+            self._reals, self._complexes = map(
+                job.per_trajectory, module._constants(job.parameters)
+            )
+            self._diagonals = job.per_trajectory(module._diagonal(job.parameters))
         self._interval = float(job.times[1])
 
         self.control = _aligned(at.CONTROL_ROWS, width)
@@ -113,7 +122,8 @@ class _Lanes:
     def collect(self, lane: int, trajectory: int) -> None:
         batch, control = self._batch, self.control[:, lane]
         if control[at.STATUS] != at.RUNNING:
-            batch.status[trajectory] = control[at.STATUS]
+            never_finite = not control[at.ACCEPTED] and not math.isfinite(control[at.ERROR])
+            batch.status[trajectory] = at.UNDEFINED if never_finite else control[at.STATUS]
         batch.stopped_at[trajectory] = control[at.TIME]
         batch.accepted[trajectory] = control[at.ACCEPTED]
         batch.rejected[trajectory] = control[at.REJECTED]

@@ -49,7 +49,9 @@ class Emitted:
     def describe(self, position: int) -> str:
         population, index = divmod(position, self.order)
         if population >= len(self.populations):
-            return f"variable {self.module.VARIABLES[position - len(self.populations) * self.order]}"
+            return (
+                f"variable {self.module.VARIABLES[position - len(self.populations) * self.order]}"
+            )
         name = "m" if self.is_central and index else "kappa"
         return f"{name}{index + 1} of population {self.populations[population]}"
 

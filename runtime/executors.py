@@ -38,7 +38,9 @@ def on_cluster(jobs: Iterator[tuple[int, Job]], address: str) -> Iterator[tuple[
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs the package distributed (the extra 'cluster')") from None
+        raise InputError(
+            "a scheduler needs the package distributed (the extra 'cluster')"
+        ) from None
     try:
         client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

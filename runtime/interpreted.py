@@ -26,7 +26,9 @@ def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
     pending = batch.pending
     for done, n in enumerate(pending):
         solver = _solver(job, batch.states[n, 0], job.parameters_of(n))
-        batch.accepted[n] = 0
+        if solver is None:
+            batch.status[n] = layout.UNDEFINED
+            continue
         for status in march(solver, job.times, batch.states[n], job.emitted.bounds, _STEPS):
             batch.status[n], batch.stopped_at[n] = status, solver.t
             batch.last_state[n] = solver.y.view(complex)
@@ -82,6 +84,8 @@ def _solver(job: Job, initial: Array, parameters: dict[str, float]) -> Any:
     # Like the compiled stepper, it takes no step over a sample: a pulse there would go unseen.
     options = {"rtol": rtol, "atol": np.repeat(floor, 2), "max_step": job.times[1]}
     with np.errstate(all="ignore"):
+        if not np.isfinite(rate(0.0, problem[2])).all():
+            return None  # SciPy would never return
         if abs(module._diagonal(overrides)).max() > _STIFF_RATE:
             return LSODA(*problem, jac=jacobian, **options)
         return DOP853(*problem, **options)

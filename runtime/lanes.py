@@ -150,7 +150,11 @@ def _register(
         kinds = [isinstance(arg, Lanes) and arg.is_complex for arg in args]
         return Lanes(widths[0], result_is_complex(*kinds))
 
-    typers = {1: lambda a: typed(a), 2: lambda a, b: typed(a, b), 4: lambda a, b, c, d: typed(a, b, c, d)}
+    typers = {
+        1: lambda a: typed(a),
+        2: lambda a, b: typed(a, b),
+        4: lambda a, b, c, d: typed(a, b, c, d),
+    }
     type_callable(function)(lambda context: typers[arity])
 
     def lowered(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
@@ -164,7 +168,9 @@ def _register(
         lower_builtin(function, *pattern)(lowered)
 
 
-def _lane_by_lane(scalar: Callable[..., Any], is_complex: Callable[..., bool]) -> Callable[..., Parts]:
+def _lane_by_lane(
+    scalar: Callable[..., Any], is_complex: Callable[..., bool]
+) -> Callable[..., Parts]:
     """For functions with no vector instruction: Numba's scalar version, on each lane."""
 
     def body(emitter: _Emitter, *operands: Parts) -> Parts:
@@ -178,7 +184,9 @@ def _lane_by_lane(scalar: Callable[..., Any], is_complex: Callable[..., bool]) -
             args = [cgutils.pack_struct(builder, p) if len(p) == 2 else p[0] for p in picked]
             value = context.compile_internal(builder, scalar, signature, args)
             values = cgutils.unpack_tuple(builder, value, 2) if gives_complex else [value]
-            results = [builder.insert_element(*pair, lane) for pair in zip(results, values, strict=True)]
+            results = [
+                builder.insert_element(*pair, lane) for pair in zip(results, values, strict=True)
+            ]
         return results[0], results[1] if gives_complex else None
 
     return body

@@ -26,7 +26,8 @@ RUNNING = 1
 FINISHED = 2
 DIVERGED = 3
 STALLED = 4
-INTERRUPTED = 5
+INTERRUPTED = 5  # or not yet started
+UNDEFINED = 6  # the initial state or its rate is not finite
 
 # Columns of `entries`, which has one row per entry of the state and is the same for all lanes.
 CHARGE = 0  # j if the frame may turn, and otherwise 0

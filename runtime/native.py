@@ -127,7 +127,11 @@ def _load(object_code: bytes) -> tuple[llvm.ExecutionEngine, int]:
 def _target_machine() -> llvm.TargetMachine:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=_cpu_features(), opt=3, codemodel="jitdefault", jit=True
+        cpu=llvm.get_host_cpu_name(),
+        features=_cpu_features(),
+        opt=3,
+        codemodel="jitdefault",
+        jit=True,
     )
 
 

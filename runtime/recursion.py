@@ -11,7 +11,9 @@ from typing import Any
 Numbers = Sequence[Any]
 
 
-def cumulant_row(j: int, kappa: Numbers, turn: Any, h: Any, h_conj: Any, diffusion: Any) -> list[Any]:
+def cumulant_row(
+    j: int, kappa: Numbers, turn: Any, h: Any, h_conj: Any, diffusion: Any
+) -> list[Any]:
     """Equation (3) of Tyulkina, Goldobin and Pikovsky; turn = iΩ - γ, and diffusion = σ²."""
     return [
         j * turn * kappa[j],
@@ -64,7 +66,9 @@ def stabilizer_terms(
             loss = exp(-strengths["lambda"] * (j - 1)) - 1
             return [loss * factor * unknowns[j + d] for d, factor in couplings.items()]
         case "filter":
-            return [-strengths["nu"] * unknowns[j] * (j - 2) ** 4 / (order - 2) ** 4] if j > 2 else []
+            return (
+                [-strengths["nu"] * unknowns[j] * (j - 2) ** 4 / (order - 2) ** 4] if j > 2 else []
+            )
     return None
 
 

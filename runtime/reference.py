@@ -91,7 +91,9 @@ def _bunch_attempts(
         b = [y[part] for part in parts]
         means = [weights[p] @ function(b[p]) for p, function in ensemble.means]
         drive = ensemble.drive(t, lambda p, k: weights[p] @ b[p] ** k, means, y[ends[-1] :])
-        rates = [1j * (v[0] + x * (v[1] + x * v[2])) for v, x in zip(drive.velocities, b, strict=True)]
+        rates = [
+            1j * (v[0] + x * (v[1] + x * v[2])) for v, x in zip(drive.velocities, b, strict=True)
+        ]
         return np.concatenate([*rates, drive.rates])
 
     start = np.concatenate([*(b for _, b in bunches), ensemble.initial_variables])
@@ -101,7 +103,9 @@ def _bunch_attempts(
             "one Riccati equation per bunch",
             None
             if states is None
-            else np.column_stack([states[:, part] @ w for part, w in zip(parts, weights, strict=True)]),
+            else np.column_stack(
+                [states[:, part] @ w for part, w in zip(parts, weights, strict=True)]
+            ),
         )
 
 
@@ -186,6 +190,8 @@ def _solve(
     start = start.astype(complex)
     samples = np.tile(start[kept], (len(times), 1))
     with np.errstate(all="ignore"):
+        if not np.isfinite(rate(0.0, start)).all():
+            return None
         solver = method(
             real_rate, 0.0, start.view(float), times[-1], rtol=rtol, atol=rtol, max_step=times[1]
         )

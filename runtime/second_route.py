@@ -57,7 +57,11 @@ class Closed:
 
     @cached_property
     def central_moments(self) -> list[Any]:
-        return self.unknowns if self.is_central else recursion.shifted_moments(self.moments, -self.centre)
+        return (
+            self.unknowns
+            if self.is_central
+            else recursion.shifted_moments(self.moments, -self.centre)
+        )
 
 
 def gaussian_third(first: Any, second: Any) -> Any:

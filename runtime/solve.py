@@ -37,7 +37,7 @@ def integrate_and_confirm(job: Job, batch: Batch, watcher: Watcher) -> None:
 
 
 def failure_times(batch: Batch) -> Array:
-    has_failed = np.isin(batch.status, (layout.DIVERGED, layout.STALLED))
+    has_failed = np.isin(batch.status, (layout.DIVERGED, layout.STALLED, layout.UNDEFINED))
     return np.where(has_failed, batch.stopped_at, np.nan)
 
 
@@ -50,7 +50,9 @@ def observe(job: Job, states: Array) -> tuple[Array, dict[str, Array]]:
         if job.emitted.is_central:
             return np.moveaxis(module.cumulants(by_entry), (0, 1), (-2, -1)), outputs
     populations, order = len(job.emitted.populations), job.emitted.order
-    return states[..., : populations * order].reshape(*states.shape[:2], populations, order), outputs
+    return states[..., : populations * order].reshape(
+        *states.shape[:2], populations, order
+    ), outputs
 
 
 def unphysical(cumulants: Array, rtol: float) -> Array:

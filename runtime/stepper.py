@@ -60,7 +60,15 @@ def compile_advance(width: int) -> Any:
             for lane in range(width):
                 if control[at.STATUS * width + lane] == at.RUNNING:
                     status = _conclude(
-                        control, doubles(y), entries, settings, output, size, last_sample, width, lane
+                        control,
+                        doubles(y),
+                        entries,
+                        settings,
+                        output,
+                        size,
+                        last_sample,
+                        width,
+                        lane,
                     )
                     control[at.STATUS * width + lane] = status
                     stopped |= status != at.RUNNING
@@ -113,7 +121,9 @@ def _judge(control: Any, settings: Any, width: int, lane: int) -> float:
         control[at.REJECTED * width + lane] += 1
         return 0.0
     control[at.ACCEPTED * width + lane] += 1
-    control[at.ANGLE * width + lane] += control[at.SPIN * width + lane] * step * settings[at.INTERVAL]
+    control[at.ANGLE * width + lane] += (
+        control[at.SPIN * width + lane] * step * settings[at.INTERVAL]
+    )
     left = control[at.LEFT * width + lane] - step
     control[at.LEFT * width + lane] = left
     next_time = settings[at.TIMES + int(control[at.SAMPLE * width + lane]) + 1]

@@ -99,7 +99,8 @@ def _result(arrays: Any, path: object) -> Run | Sweep:
         )
     keys, entries = metadata.pop("arrays"), metadata.pop("check", None)
     variables, varied = (
-        {name: arrays[key] for name, key in keys[group].items()} for group in ("variables", "varied")
+        {name: arrays[key] for name, key in keys[group].items()}
+        for group in ("variables", "varied")
     )
     common = (arrays["time"], arrays["cumulants"], variables, metadata)
     if varied:
@@ -134,7 +135,9 @@ def _columns(result: Run | Sweep, point: tuple[int, ...]) -> dict[str, Array]:
     leading = {}
     if isinstance(result, Sweep):
         own["diverged_at"] = result.diverged_at[point]
-        leading = {name: axis[i] for (name, axis), i in zip(result.varied.items(), point, strict=True)}
+        leading = {
+            name: axis[i] for (name, axis), i in zip(result.varied.items(), point, strict=True)
+        }
     taken = set(own)
     first, last = free_names(leading, taken), free_names(named, taken)
     return {first[k]: v for k, v in leading.items()} | own | {last[k]: v for k, v in named.items()}

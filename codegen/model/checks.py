@@ -107,7 +107,9 @@ def _constant_parts(root: Node) -> list[Node]:
 
 
 def _check_component(component: Component, values: "_Values") -> None:
-    values.require_between(component.weight, "a weight must lie in [0, 1]", -_ROUNDING, 1 + _ROUNDING)
+    values.require_between(
+        component.weight, "a weight must lie in [0, 1]", -_ROUNDING, 1 + _ROUNDING
+    )
     for node in component.values:
         values.require(node, "has no finite value", np.isfinite)
     match component.kind:

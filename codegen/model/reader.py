@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from types import MappingProxyType
 from typing import Any
 
 from circumulant import _limits
@@ -99,7 +98,7 @@ class _Reader:
         return Model(
             name,
             description,
-            MappingProxyType(defaults),
+            defaults,
             tuple(self.population(*entry) for entry in self.populations.items()),
             tuple(self.variable(*entry) for entry in self.variables.items()),
             self.bodies,

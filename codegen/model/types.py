@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -75,12 +76,16 @@ class Model:
 
     name: str
     description: str
-    parameters: Mapping[str, float]
+    defaults: Mapping[str, float]
     populations: tuple[Population, ...] = field(repr=False)
     variables: tuple[Variable, ...] = field(repr=False)
     definitions: Mapping[str, Node] = field(repr=False)
     outputs: Mapping[str, Node] = field(repr=False)
     document: Mapping[str, Any] = field(repr=False)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(self.defaults)
 
     @property
     def population_names(self) -> tuple[str, ...]:

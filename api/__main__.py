@@ -1,0 +1,3 @@
+from circumulant._cli import main
+
+main()
