@@ -12,7 +12,7 @@ from circumulant.codegen.model.structure import vanishes
 from circumulant.codegen.recipe import Recipe
 from circumulant.runtime import layout, recursion, solve
 from circumulant.runtime.batch import Batch
-from circumulant.runtime.emitted import Array, Emitted
+from circumulant.runtime.emitted import DIVERGED, Array, Emitted
 
 OUTCOMES = {
     layout.FINISHED: "finished",
@@ -91,10 +91,18 @@ def outcome_message(
                 "are singular there, or too fast or too stiff for this horizon: look for a "
                 "division by zero or a huge parameter, or try a shorter run or a lower --order"
             )
-    excess = np.nan_to_num(abs(batch.last_state[0]) / emitted.bounds, nan=np.inf, posinf=np.inf)
-    leader = int(excess.argmax())
+    leader = _leader(emitted, batch.last_state[0])
     advice = _advice(recipe, emitted, values) if emitted.indices[leader] else "Check its rate"
     return f"diverged {when}, led by {emitted.describe(leader)}. {advice}"
+
+
+def _leader(emitted: Emitted, state: Array) -> int:
+    """The entry that is furthest beyond what a distribution can have."""
+    j = emitted.indices
+    possible = 2.0**j if emitted.is_central else solve.physical_bounds(j)
+    with np.errstate(all="ignore"):
+        excess = abs(state) / np.where(j > 0, possible, emitted.bounds / DIVERGED)
+    return int(np.nan_to_num(excess, nan=np.inf).argmax())
 
 
 def _advice(recipe: Recipe, emitted: Emitted, values: Mapping[str, float]) -> str:
@@ -103,4 +111,4 @@ def _advice(recipe: Recipe, emitted: Emitted, values: Mapping[str, float]) -> st
         steps.append(f"{strength} above {values[strength]:g} (`threshold` finds how much)")
     elif recipe.closure != "central":
         steps.append("--stabilizer dissipation or suppression")
-    return f"Try {', '.join(steps)}, or a lower --order"
+    return f"Try {'; or '.join([*steps, 'a lower --order'])}"

@@ -16,7 +16,7 @@ from circumulant.codegen.model.tree import Node, walk
 from circumulant.codegen.model.types import Component, Model, Population
 from circumulant.runtime import recursion
 from circumulant.runtime.emitted import Array
-from circumulant.runtime.reference import Drive
+from circumulant.runtime.ensemble import Drive
 
 
 class Ensemble:

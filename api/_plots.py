@@ -63,6 +63,10 @@ def draw_moduli(figure: Figure, axes: Any, time: Array, cumulants: Array) -> Non
         axes.plot(time, moduli[:, j - 1], color=color, linewidth=0.9, label=f"$j={j}$")
     if np.isfinite(moduli).any():
         axes.set_yscale("log")
+        if np.nanmin(moduli) > np.nanmax(moduli) / 100:
+            axes.set_ylim(np.nanmax(moduli) / 100, 2 * np.nanmax(moduli))
+    if order > 1 and not cumulants[:, 1:].any():
+        axes.text(0.5, 0.1, r"$\kappa_j=0$ for $j>1$", ha="center", transform=axes.transAxes)
     axes.set(xlabel="$t$", ylabel=r"$|\kappa_j|$")
     if order <= 8:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2)

@@ -5,15 +5,16 @@ Otherwise the linear chain of moments is solved, with the modes doubled until it
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853, LSODA
 
 from circumulant.runtime import layout
 from circumulant.runtime.emitted import Array
+from circumulant.runtime.ensemble import Drive, Ensemble
 from circumulant.runtime.interpreted import march
 
 Progress = Callable[[float], None]
@@ -21,34 +22,6 @@ Progress = Callable[[float], None]
 _FEWEST_MODES, _MOST_MODES = 16, 1024
 _MOST_STEPS = 2_000_000
 _BLOWN_UP = 1e100
-
-
-class Drive(NamedTuple):
-    """Fourier coefficients -H..H of each population's velocity and noise; the variables' rates."""
-
-    velocities: list[Array]
-    noises: list[Array]
-    rates: list[Any]
-
-
-class Ensemble(Protocol):
-    """A model with numbers for its parameters."""
-
-    count: int
-    highest_moment: int
-    means: Sequence[tuple[int, Callable[[Any], Any]]]  # the population, and f(z)
-    initial_variables: Sequence[Any]
-
-    def drive(
-        self, t: Any, moment: Callable[[int, int], Any], means: Sequence[Any], variables: Any
-    ) -> Drive: ...
-
-    def jump_rate(self, population: int, j: Any) -> Any: ...
-
-    def initial_moments(self, population: int, count: int) -> Array: ...
-
-    def bunches(self) -> list[tuple[Array, Array]] | None:
-        """Weights and order parameters for each population, if bunches stay bunches."""
 
 
 @dataclass(frozen=True)

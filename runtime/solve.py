@@ -55,8 +55,11 @@ def observe(job: Job, states: Array) -> tuple[Array, dict[str, Array]]:
     ), outputs
 
 
+def physical_bounds(j: Array) -> Array:
+    """No distribution has |κ1| above 1, or |κ_j| above jπ(2/π)^j."""
+    return np.where(j == 1, 1, j * np.pi * (2 / np.pi) ** j)
+
+
 def unphysical(cumulants: Array, rtol: float) -> Array:
-    """Which cumulants no distribution can have: |κ1| <= 1, and |κ_j| <= jπ(2/π)^j."""
-    j = np.arange(1, cumulants.shape[-1] + 1)
-    bounds = np.where(j == 1, 1, j * np.pi * (2 / np.pi) ** j)
+    bounds = physical_bounds(np.arange(1, cumulants.shape[-1] + 1))
     return np.asarray(abs(cumulants) > bounds + 10 * rtol)
