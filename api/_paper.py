@@ -200,7 +200,10 @@ def _threshold_table(cases: Sequence[_Case], results: Sequence[Threshold]) -> Ta
     )
     default = load_model("abrams").parameters["dphi"]
     rows = (
-        (c.sigma, c.q1, r.varied.get("dphi", default), r.order, r.critical, r.bracket[0], r.converged, r.tighter, r.horizon, r.maximum)
+        (
+            c.sigma, c.q1, r.varied.get("dphi", default), r.order, r.critical, r.bracket[0],
+            r.converged, r.tighter, r.horizon, r.maximum,
+        )
         for c, r in zip(cases, results, strict=True)
     )  # fmt: skip
     return [header, *rows]

@@ -53,7 +53,7 @@ class SteadyState:
 
 @dataclass(frozen=True, eq=False)
 class StabilityChange:
-    """At `value` an eigenvalue crosses the axis, at ± i `frequency`: a Hopf point if that is not 0."""
+    """At `value` an eigenvalue crosses the axis at ± i `frequency`: if not 0, a Hopf point."""
 
     value: float
     frequency: float

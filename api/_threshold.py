@@ -65,7 +65,8 @@ class Search:
 
     def __init__(
         self, solver: Solver, parameter: str, t_end: float | str, maximum: float,
-        parameters: Mapping[str, Any] | None, rtol: float, varied: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Any] | None, rtol: float,
+        varied: Mapping[str, float] | None = None,
     ) -> None:  # fmt: skip
         self.parameter = _arguments.parameter_name(parameter, solver.parameters)
         self.maximum = _arguments.positive(maximum, "the largest strength")

@@ -11,7 +11,7 @@ from circumulant._errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Closure:
-    """Unknowns 2, 2 + stride, ... are kept. The rest are zero, but for those that `beyond` gives."""
+    """Unknowns 2, 2 + stride, ... are kept. The rest are zero, unless `beyond` gives them."""
 
     unknowns: str = "cumulants"
     stride: int = 1

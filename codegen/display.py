@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -145,7 +146,7 @@ def _blocks(system: System, explicit: Explicit) -> Iterator[list[tuple[Symbol, b
         *(symbol for symbol in explicit.definitions if symbol not in system.program.charges),
     }
     starts = [*range(0, order * len(system.chains) + 1, order), len(state)]
-    for first, last in zip(starts, starts[1:], strict=False):
+    for first, last in pairwise(starts):
         if rows := [(state[n], explicit.rows[n]) for n in range(first, last)]:
             yield [(symbol, True, _grouped(row, symbol, moving)) for symbol, row in rows]
     named = dict(explicit.definitions)

@@ -54,6 +54,6 @@ def checked_order(order: Any) -> int:
         or not 1 <= order <= _limits.ORDER
     ):
         raise InputError(
-            f"the order must be a whole number from 1 to the limit of {_limits.ORDER}, not {order!r}"
+            f"the order must be whole, from 1 to the limit of {_limits.ORDER}, not {order!r}"
         )
     return int(order)

@@ -62,16 +62,15 @@ def initial_state(parameters=None):
 
 def rhs(t, state, parameters=None):
     """The time derivative of the state, as a new array."""
-    p, shape, state = _broadcast(t, state, parameters)
-    rate = np.zeros((SIZE, *shape), complex)
-    reals, complexes = (_spread(array, shape) for array in _constants(parameters))
-    state, times = _spread(state, shape), np.broadcast_to(np.asarray(t, float), shape)
-    work, one_rate = np.zeros(_WORK, complex), np.zeros(SIZE, complex)
+    _, shape, state = _broadcast(t, state, parameters)
+    inputs = [_spread(array, shape) for array in (state, *_constants(parameters))]
+    rate = _spread(_diagonal(parameters), shape) * inputs[0]
+    times = np.broadcast_to(np.asarray(t, float), shape)
+    work, rest = np.zeros(_WORK, complex), np.zeros(SIZE, complex)
     for index in np.ndindex(shape):
         at = (slice(None), *index)
-        _kernel(times[index], state[at].copy(), reals[at].copy(), complexes[at].copy(), work, one_rate)
-        rate[at] = one_rate
-    rate += _spread(_diagonal(parameters), shape) * state
+        _kernel(times[index], *(array[at].copy() for array in inputs), work, rest)
+        rate[at] += rest
     return rate
 
 
@@ -93,10 +92,7 @@ def cumulants(state):
 
 def outputs(t, state, parameters=None):
     """The extra variables and the model's outputs, by name."""
-    p, shape, state = _broadcast(t, state, parameters)
-    values = {
-    }
-    return {name: value + np.zeros(shape) for name, value in values.items()}
+    return {}
 
 
 def _diagonal(parameters=None):

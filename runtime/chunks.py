@@ -90,7 +90,7 @@ def compute_chunk(job: Job, watcher: Watcher = lambda done: False) -> Chunk:
 
 
 class Collector:
-    """Gathers chunks into whole arrays. With a folder, it keeps them there and takes them up again."""
+    """Gathers chunks into whole arrays. With a folder, it keeps them there, and can resume."""
 
     def __init__(self, grid: Grid, folder: Path | None) -> None:
         self.grid = grid

@@ -67,7 +67,8 @@ def _stepper_elsewhere(width: int) -> Iterator[Callable[[], bytes]]:
     """Compile the stepper in a second process. Yields a wait for the code, empty on failure."""
     # Without garbage collection and SciPy, which Numba would import, it is a fifth faster.
     script = (
-        f"import gc, os, sys; gc.disable(); sys.path[:] = {sys.path!a}; sys.modules['scipy'] = None\n"
+        f"import gc, os, sys; gc.disable(); sys.modules['scipy'] = None\n"
+        f"sys.path[:] = {[str(entry) for entry in sys.path]!a}\n"
         f"from {__name__} import stepper_code\n"
         f"print(stepper_code({width}).hex(), flush=True); os._exit(0)"
     )

@@ -70,7 +70,7 @@ def _bunch_attempts(
         return np.concatenate([*rates, drive.rates])
 
     start = np.concatenate([*(b for _, b in bunches), ensemble.initial_variables])
-    for rtol in (1e-11, 1e-13):
+    for rtol in (1e-11, 3e-13, 3e-14):
         states = _solve(DOP853, rate, start, slice(None), times, rtol, progress)
         yield (
             "one Riccati equation per bunch",

@@ -19,7 +19,9 @@ from circumulant.runtime.emitted import Array, Emitted
 
 TIGHTEST, LOOSEST = 1e-13, 1e-2
 
-_RADIUS = 0.5  # the spread about Z against which central moments are measured
+# The spread about Z against which errors are measured. The central closure is accurate enough
+# to deserve a finer one.
+_RADIUS, _CENTRAL_RADIUS = 0.5, 0.3
 _COARSEST = 1e-2
 _SMALLEST_FLOOR = 1e-130
 
@@ -32,6 +34,9 @@ class Tolerances:
 
 
 def tolerances(emitted: Emitted, rtol: float) -> Tolerances:
-    floor = rtol * _RADIUS**emitted.indices / (1 if emitted.is_central else emitted.factorials)
+    if emitted.is_central:
+        floor = rtol * _CENTRAL_RADIUS**emitted.indices
+    else:
+        floor = rtol * _RADIUS**emitted.indices / emitted.factorials
     floor = np.where(emitted.indices > 1, np.maximum(floor, _SMALLEST_FLOOR), 1.0)
     return Tolerances(rtol, min(rtol**0.5, _COARSEST), floor)

@@ -142,7 +142,7 @@ class _Checks:
         return point.by_moments.error(np.append(rate, [outputs[name] for name in names]))
 
     def jacobian(self, point: _Point) -> Array:
-        """Columns in units of their entries' sizes, and rows against the sum of their magnitudes."""
+        """Columns in units of their entries, and rows against the sum of their magnitudes."""
         sizes = np.repeat(abs(point.state), 2)
         steps = np.kron(np.eye(len(point.state)), [1, 1j]) * sizes * _DIFFERENCE_STEP
 

@@ -1,0 +1,120 @@
+"""Growth, start-up, memory and workers: python benchmarks/scaling.py
+
+It exits 1 if a stated limit is missed.
+"""
+
+import re
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from measure import best_time, cold, command, python, table
+
+import circumulant as cc
+
+CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01"
+TIMED_SWEEP = """
+import time, numpy as np, circumulant as cc
+solver = cc.build(cc.derive(cc.load_model("abrams"), 15, "dissipation"))
+sweep = lambda count, workers: solver.sweep(
+    {{"G": np.linspace(0.3, 0.6, count)}}, 1000, 10, {{"q1": 0.4, "sigma": 0.01}}, workers=workers)
+sweep(4, 1)
+start = time.perf_counter(); sweep({count}, {workers}); print(time.perf_counter() - start)
+"""
+
+
+def start_up(folder):
+    def best(line):
+        return min(python(*command(line))[0] for _ in range(4))
+
+    for order, limit in ((20, 2), (100, 20)):
+        line = f"generate abrams --order {order} --stabilizer dissipation --output {folder}/m.py"
+        yield f"derive and emit order {order}, as a new process (s)", best(line), limit
+    line = "simulate abrams --order 100 --closure central --stabilizer filter --t-end 0.1"
+    yield "order 100 from an empty cache to a result (s)", cold(*command(line)), 30
+    line = "simulate abrams --order 100 --stabilizer suppression --t-end 0.01"
+    yield "the same in cumulants (s)", cold(*command(line)), 30
+    yield "a cached `simulate` (s)", best(f"simulate {CASE} --t-end 10"), 1.5
+    yield "`--help` (s)", best("--help"), 0.3
+
+
+def memory(folder):
+    short, long = (python(*command(f"simulate {CASE} --t-end {t}"))[1] for t in (1e3, 1e6))
+    yield "memory of a run 1000 times as long, with as many samples (ratio)", long / short, 1.05
+    line = f"sweep {CASE} --vary G=0.3:0.6:100000 --t-end 10 --sample 10 --output {folder}/s.npz"
+    yield "100,000 points that keep their final state (MB)", python(*command(line))[1], 1000
+    usage = []
+    for count in (10**6, 10**7):
+        path = Path(folder, "phases.csv")
+        with path.open("w") as file:
+            for _ in range(count // 10**5):
+                np.savetxt(file, np.random.default_rng(0).vonmises(0, 4, 10**5), "%.15g")
+        usage.append(python(*command(f"cumulants {path}")))
+        yield f"a table of {count:,} phases (s)", usage[-1][0], None
+        yield f"a table of {count:,} phases (MB)", usage[-1][1], None
+    yield "ten times the phases: time (ratio)", usage[1][0] / usage[0][0], 12
+    yield "ten times the phases: memory (ratio)", usage[1][1] / usage[0][1], 12
+
+
+def workers():
+    def seconds(count, workers):
+        return float(python("-c", TIMED_SWEEP.format(count=count, workers=workers))[2])
+
+    def apart():
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(seconds, (1024, 1024), (1, 1)))
+
+    ratio = min(seconds(2048, 2) for _ in range(3)) / min(apart() for _ in range(3))
+    yield "time of two workers over that of two processes", ratio, 1 / 0.9
+
+
+def operations(order):
+    """Multiplications and additions in one step of `abrams`; a fused pair counts as one."""
+    products = sum(n // 2 + 1 for n in range(order))
+    rates = 4 * products + 2 * order + 14 * order
+    combinations = (2 * 24 + 2 * 6 + 30) * order  # the weights, the frame, the error
+    return 2 * (6 * rates + combinations)
+
+
+def step_costs():
+    values = {"sigma": 0.0, "dphi": 0.0, "dR": 0.0}  # on the manifold, so no order diverges
+    for order in (15, 25, 50, 100):
+        solver = cc.build(cc.derive(cc.load_model("abrams"), order, "dissipation"))
+        single, run = best_time(lambda s=solver: s.integrate(3000, 3000, values, 1e-12))
+        strengths = {"G": np.full(16, 0.4)}
+        lanes = best_time(lambda s=solver, g=strengths: s.sweep(g, 3000, 3000, values, 1e-12), 3)[0]
+        steps = sum(run.statistics.values())
+        single, lanes, count = single / steps, lanes / 16 / steps, operations(order)
+        yield order, count, *(f"{x:.2f}" for x in (1e6 * single, 1e6 * lanes, count / lanes / 1e9))
+
+
+def vector_share():
+    """The share of the sweep kernel's arithmetic instructions that are packed, on x86."""
+    import llvmlite.binding as llvm
+
+    from circumulant.runtime import native, stepper
+
+    module = cc.build(cc.derive(cc.load_model("abrams"), 15, "dissipation"))._emitted.module
+    kernel = stepper.compile_kernel(module._kernel, native.SWEEP_LANES)
+    assembly = native._target_machine().emit_assembly(llvm.parse_assembly(kernel.inspect_llvm()))
+    kinds = re.findall(r"\bv(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\b", assembly)
+    return f"{kinds.count('p')} of {len(kinds)}"
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [*start_up(folder), *memory(folder), *workers()]
+    table(
+        ("measure", "found", "limit"),
+        ((name, f"{value:.3g}", f"{limit:.4g}" if limit else "") for name, value, limit in rows),
+    )
+    header = ("order", "operations", "alone (µs)", "in a sweep (µs)", "operations per ns, in a sweep")
+    table(header, step_costs())
+    print(f"\nPacked arithmetic instructions in the sweep kernel: {vector_share()}")
+    return 0 if all(limit is None or value <= limit for _, value, limit in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,58 @@
+import os
+import shlex
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import circumulant as cc
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+
+
+@cache
+def solver(name, order=2, stabilizer="none", closure="zero", backend="numba"):
+    return cc.build(cc.derive(cc.load_model(name), order, stabilizer, closure), backend)
+
+
+def document(velocity, parameters=None, **population):
+    """A model of one population."""
+    entries = {"velocity": velocity, "initial": {"cauchy": 0.5}} | population
+    return {"parameters": parameters or {}, "populations": {"a": entries}}
+
+
+def equations(velocity, parameters=None, order=2, closure="zero", **population):
+    return cc.derive(cc.load_model(document(velocity, parameters, **population)), order, closure=closure)
+
+
+def module_of(derived, backend="numpy"):
+    module = ModuleType("emitted")
+    exec(derived.source(backend), vars(module))
+    return module
+
+
+def start(line, cwd=None, **environment):
+    """The command in a process of its own."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "circumulant", *shlex.split(line)],
+        cwd=cwd, env=os.environ | environment, text=True,
+        stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+    )  # fmt: skip
+
+
+def python(script, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=cwd, env=os.environ | environment, text=True, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)

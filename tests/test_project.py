@@ -1,0 +1,97 @@
+"""The layout, and the manual: its commands, its code and its examples are run."""
+
+import ast
+import json
+import re
+import runpy
+
+import pytest
+from support import ROOT, python
+
+import circumulant as cc
+from circumulant.codegen import stabilizers
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHARED_LEAVES = ("circumulant._errors", "circumulant._limits")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from (prefix + alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize(("half", "foreign"), [("runtime", ("sympy", "jinja2")), ("codegen", ("numba",))])
+def test_the_two_halves_share_no_code(half, foreign):
+    allowed = (f"circumulant.{half}", *SHARED_LEAVES)
+    names = set(imports(half))
+    assert not [name for name in names if name.startswith("circumulant") and not name.startswith(allowed)]
+    assert not [name for name in names if name.startswith(foreign)]
+
+
+def test_help_imports_nothing_heavy():
+    assert python("import sys, circumulant._cli; print('numpy' in sys.modules)") == "False\n"
+
+
+def test_every_public_name_is_there_and_documented():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in cc.__all__:
+        assert getattr(cc, name).__doc__ and name in page, name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_commands_of_a_page(cli, tmp_path, page):
+    for model in blocks(page, "toml"):
+        (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    commands = [line.removeprefix("circumulant ").split(" > ")[0] for line in lines if line.startswith("circumulant ")]
+    outcomes = [cli(command) for command in commands]
+    assert commands and [(done.code, "warning" in done.err) for done in outcomes] == [(0, False)] * len(commands)
+    printed = "".join(done.out for done in outcomes)
+    for line in "".join(blocks(page, "text")).splitlines():
+        assert line in printed
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_code_of_a_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(blocks(page, "python")), names)
+    assert names["run"].outcome == "finished"
+
+
+def test_the_stabilizer_of_the_manual_needs_one_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("CIRCUMULANT_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(stabilizers, "STABILIZERS", dict(stabilizers.STABILIZERS))
+    exec(blocks("docs/stabilizers.md", "python")[0], dict(vars(stabilizers)))
+    derived = cc.derive(cc.load_model("abrams"), 12, "quartic")
+    assert cc.build(derived).integrate(100, parameters={"q1": 0.4}).outcome == "finished"
+    assert cc.verify(derived).passed
+
+
+@pytest.mark.parametrize(("name", "result"), [("generate_solver", "R = 0.9455"), ("verify_relation", "holds")])
+def test_example_scripts(name, result, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert result in capsys.readouterr().out
+
+
+def test_the_notebook():
+    notebook, names = json.loads((ROOT / "examples" / "inspect_equations.ipynb").read_text("utf-8")), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert r"\kappa_{3}" in names["equations"]._repr_latex_()
