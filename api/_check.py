@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from circumulant._ensemble import Ensemble
+from circumulant._ensemble import Ensemble, recording_arithmetic
 from circumulant.codegen.model.types import Model
 from circumulant.runtime.emitted import Array
 from circumulant.runtime.reference import Progress, solve_reference
@@ -25,7 +25,8 @@ def check_run(
 ) -> Check:
     accuracy = min(max(tolerance / 100, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE, tolerance)
     with np.errstate(all="ignore"):
-        reference = solve_reference(Ensemble(model, parameters), times, accuracy, progress)
+        ensemble = Ensemble(model, parameters, recording_arithmetic())
+        reference = solve_reference(ensemble, times, accuracy, progress)
     if reference.order_parameters is None:
         return Check(reference.method, False, reference.accuracy, tolerance)
     errors = abs(order_parameters - reference.order_parameters).max(axis=1)

@@ -5,6 +5,7 @@ velocity and the noise around the circle. SymPy and the generator play no part.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +15,7 @@ from circumulant.codegen.model.evaluate import NUMPY, Arithmetic, Binder, Inputs
 from circumulant.codegen.model.structure import highest_harmonic, vanishes
 from circumulant.codegen.model.tree import Node, walk
 from circumulant.codegen.model.types import Component, Model, Population
-from circumulant.runtime import recursion
+from circumulant.runtime import recursion, tape
 from circumulant.runtime.emitted import Array
 from circumulant.runtime.ensemble import Drive
 
@@ -141,7 +142,7 @@ class _Spectrum:
         # The rows with raised parameters must be resolved too, and they are first harmonics.
         self.reach = max(highest_harmonic(node, ensemble.parameters), least)
         count = 2 * self.reach + 1
-        self._i = arithmetic.constants["I"]
+        self._i, self._functions = arithmetic.constants["I"], arithmetic.functions
         self._phases = np.array([2 * arithmetic.constants["pi"] * n / count for n in range(count)])
         angles = np.outer(self._phases, range(-self.reach, self.reach + 1))
         self._transform = arithmetic.functions["exp"](angles * -self._i) / count
@@ -159,7 +160,9 @@ class _Spectrum:
         total = coefficients
         for row, width in zip(raised, self._widths, strict=True):
             factor = row - coefficients
-            total = total + factor * (self._i * (width if factor[self.reach].real > 0 else -width))
+            # Its sign without a comparison, which a tape could not record.
+            sign = self._functions["cos"](self._functions["arg"](factor[self.reach].real))
+            total = total + factor * (self._i * width * sign)
         return np.asarray(total)
 
 
@@ -180,6 +183,11 @@ def _continued(kind: str, values: list[Any], count: int) -> Array:
             kappa = recursion.cumulants_of([1, *exact]) if kind == "moments" else [0, *exact]
             moments = recursion.moments_of([*kappa, *zeros])
         return np.array([complex(moment) for moment in moments[1:]])
+
+
+def recording_arithmetic() -> Arithmetic:
+    """NumPy's, extended to the unknowns of a tape."""
+    return replace(NUMPY, functions={k: tape.recording(k, f) for k, f in NUMPY.functions.items()})
 
 
 def extended_arithmetic() -> Arithmetic:

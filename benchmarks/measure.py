@@ -31,7 +31,11 @@ def python(*arguments, cache=None):
         if process.returncode:
             raise RuntimeError(f"{arguments} exited with {process.returncode}")
         output.seek(0)
-        return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output.read()
+        return (
+            seconds,
+            usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+            output.read(),
+        )
 
 
 def cold(*arguments):

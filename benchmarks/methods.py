@@ -30,7 +30,9 @@ def solver(order, closure, stabilizer):
 
 def measure(dphi, sigma, tolerance):
     values = {"q1": 0.4, "dphi": dphi, "sigma": sigma}
-    check = solver(1, "zero", "none").integrate(500, 1, values, check=True, tolerance=tolerance).check
+    check = (
+        solver(1, "zero", "none").integrate(500, 1, values, check=True, tolerance=tolerance).check
+    )
     assert check.converged, check.message
     results = {}
     for closure, stabilizer in METHODS:

@@ -161,13 +161,17 @@ def lambdify(order, sigma):
     rows = sympy.Matrix(rates(y, names[:4], names[4:], order, sigma, strength))
     slopes = rows.jacobian(y) + rows.jacobian(names) * sympy.Matrix(values).jacobian(y)
     helpers = sympy.lambdify([y], values, "math")
-    rate, jacobian = (sympy.lambdify([y, names, strength], e.tolist(), "math") for e in (rows.T, slopes))
+    rate, jacobian = (
+        sympy.lambdify([y, names, strength], e.tolist(), "math") for e in (rows.T, slopes)
+    )
 
     def evaluated(function, y, g):
         floats = y.tolist()
         return function(floats, helpers(floats), g)
 
-    return _lsoda(lambda t, y, g: evaluated(rate, y, g)[0], lambda t, y, g: evaluated(jacobian, y, g))
+    return _lsoda(
+        lambda t, y, g: evaluated(rate, y, g)[0], lambda t, y, g: evaluated(jacobian, y, g)
+    )
 
 
 def emitted_numpy(source, sigma):

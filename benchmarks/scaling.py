@@ -110,7 +110,13 @@ def main():
         ("measure", "found", "limit"),
         ((name, f"{value:.3g}", f"{limit:.4g}" if limit else "") for name, value, limit in rows),
     )
-    header = ("order", "operations", "alone (µs)", "in a sweep (µs)", "operations per ns, in a sweep")
+    header = (
+        "order",
+        "operations",
+        "alone (µs)",
+        "in a sweep (µs)",
+        "operations per ns, in a sweep",
+    )
     table(header, step_costs())
     print(f"\nPacked arithmetic instructions in the sweep kernel: {vector_share()}")
     return 0 if all(limit is None or value <= limit for _, value, limit in rows) else 1

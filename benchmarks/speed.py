@@ -86,7 +86,9 @@ def draw(curves, path):
             if points:
                 seconds, errors, _ = zip(*points, strict=True)
                 look = {"color": f"C{names.index(name)}", "ms": 4}
-                (handles[name],) = axes.loglog(seconds, errors, "os^vDP*"[names.index(name)], **look)
+                (handles[name],) = axes.loglog(
+                    seconds, errors, "os^vDP*"[names.index(name)], **look
+                )
         axes.axhline(TARGET, color="0.6", linewidth=0.8, linestyle="--")
         axes.set(title=f"order {order}, σ = {sigma:g}", xlabel="seconds", ylabel="error of $Z$")
         axes.label_outer()
@@ -108,10 +110,14 @@ def sweep_seconds(case, peer):
 
 
 def headline(case, best, runs):
-    peer = min((name for name in best if name.startswith("JiTCODE")), key=lambda name: best[name][0])
+    peer = min(
+        (name for name in best if name.startswith("JiTCODE")), key=lambda name: best[name][0]
+    )
     ours, theirs = sweep_seconds(case, (runs[peer], best[peer][2]))
     with tempfile.TemporaryDirectory() as folder:
-        first = cold(*command(f"simulate {CASE} --t-end 1000 --sample 10 --output {folder}/run.npz"))
+        first = cold(
+            *command(f"simulate {CASE} --t-end 1000 --sample 10 --output {folder}/run.npz")
+        )
     script = str(Path(__file__).with_name("peers.py"))
     builds = {kind: min(python(script, kind) for _ in range(3)) for kind in ("jacobian", "lean")}
     build = {kind: float(output.split()[-1]) for kind, (_, _, output) in builds.items()}
@@ -146,11 +152,15 @@ def main():
             cells = []
             for family in ("JiTCODE", "heyoka", "SciPy"):
                 found = [point[0] for name, point in best.items() if name.startswith(family)]
-                cells.append(f"{min(found) / ours:.0f}" if found else f"> {peers.TIME_LIMIT / ours:.0f}")
+                cells.append(
+                    f"{min(found) / ours:.0f}" if found else f"> {peers.TIME_LIMIT / ours:.0f}"
+                )
             rows.append((order, sigma, f"{1e3 * ours:.1f}", f"{best[OURS][2]:.0e}", *cells))
             if (order, sigma) == (15, 0.01):
                 is_met = headline(case, best, runs)
-    table(("order", "σ", "ours (ms)", "rtol", "JiTCODE / ours", "heyoka / ours", "SciPy / ours"), rows)
+    table(
+        ("order", "σ", "ours (ms)", "rtol", "JiTCODE / ours", "heyoka / ours", "SciPy / ours"), rows
+    )
     print(f"\nLost to: {', '.join(losses) or 'none'}")
     draw(curves, sys.argv[1] if len(sys.argv) > 1 else "speed.png")
     return 0 if is_met else 1

@@ -15,7 +15,7 @@ class Drive(NamedTuple):
 
 
 class Ensemble(Protocol):
-    """A model with numbers for its parameters."""
+    """A model with numbers for its parameters. Its functions take the unknowns of a tape too."""
 
     count: int
     highest_moment: int

@@ -19,7 +19,6 @@ _TIGHTEST = 3e-14
 _STIFF_RATE = 200.0
 _CHECK_EVERY = 2**13
 _STEPS = _limits.STEPS // 100
-_ALL = slice(None)
 
 
 def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
@@ -29,7 +28,7 @@ def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
         if solver is None:
             batch.status[n] = layout.UNDEFINED
             continue
-        for status in march(solver, job.times, batch.states[n], job.emitted.bounds, _STEPS):
+        for status in _march(solver, job.times, batch.states[n], job.emitted.bounds):
             batch.status[n], batch.stopped_at[n] = status, solver.t
             batch.last_state[n] = solver.y.view(complex)
             batch.accepted[n] += 1
@@ -37,9 +36,7 @@ def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
                 return
 
 
-def march(
-    solver: Any, times: Array, samples: Array, bounds: Any, most_steps: int, kept: slice = _ALL
-) -> Iterator[int]:
+def _march(solver: Any, times: Array, samples: Array, bounds: Array) -> Iterator[int]:
     """Step a SciPy solver of the real view, fill `samples`, and yield a status after each step."""
     filled, steps, checkpoint = 1, 0, 0.0
     while True:
@@ -52,7 +49,7 @@ def march(
             return
         is_crawling = False
         if steps % _CHECK_EVERY == 0:
-            is_crawling = solver.t - checkpoint < _CHECK_EVERY * times[-1] / most_steps
+            is_crawling = solver.t - checkpoint < _CHECK_EVERY * times[-1] / _STEPS
             checkpoint = solver.t
         if solver.status == "failed" or is_crawling:
             yield layout.STALLED
@@ -60,7 +57,7 @@ def march(
         due = int(np.searchsorted(times, solver.t, side="right"))
         if due > filled:
             values = solver.dense_output()(times[filled:due])
-            samples[filled:due] = np.ascontiguousarray(values.T).view(complex)[:, kept]
+            samples[filled:due] = np.ascontiguousarray(values.T).view(complex)
             filled = due
         if solver.status == "finished":
             yield layout.FINISHED

@@ -24,7 +24,15 @@ SWEEP_LANES = 4
 
 _POINTER = ctypes.c_void_p
 _ENTRY = "circumulant_entry"
-_SOURCES = ("etd.py", "lanes.py", "layout.py", "native.py", "stepper.py")
+_SOURCES = (
+    "etd.py",
+    "lanes.py",
+    "layout.py",
+    "native.py",
+    "reference_loop.py",
+    "stepper.py",
+    "tape.py",
+)
 
 _lock = threading.RLock()
 _loaded: dict[tuple[str, int], tuple[llvm.ExecutionEngine, int]] = {}
@@ -54,6 +62,11 @@ def kernel_address(emitted: Emitted, width: int) -> int:
         return _object_code(compile_kernel(emitted.module._kernel, width))
 
     return _address(emitted.source, width, kernel_code)
+
+
+def function_address(name: str, compile_function: Callable[[], Any]) -> int:
+    """Any other C function whose source is in this package."""
+    return _address(name, 1, lambda: _object_code(compile_function()))
 
 
 def stepper_code(width: int) -> bytes:

@@ -4,24 +4,25 @@ Without noise, each wrapped-Cauchy bunch obeys one Riccati equation in the commo
 Otherwise the linear chain of moments is solved, with the modes doubled until it converges.
 """
 
+import ctypes
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
 
-from circumulant.runtime import layout
+from circumulant.runtime import native, tape
 from circumulant.runtime.emitted import Array
-from circumulant.runtime.ensemble import Drive, Ensemble
-from circumulant.runtime.interpreted import march
+from circumulant.runtime.ensemble import Ensemble
 
 Progress = Callable[[float], None]
 
 _FEWEST_MODES, _MOST_MODES = 16, 1024
-_MOST_STEPS = 2_000_000
-_BLOWN_UP = 1e100
+_MOST_STEPS = 10**8
+_CHECK_EVERY = 2**16
+_ROWS = 15  # of the loop's state array
+_WORK_PER_CALL = 10**6  # steps times entries: some tens of milliseconds, so Ctrl-C is prompt
 
 
 @dataclass(frozen=True)
@@ -56,94 +57,89 @@ def solve_reference(
 def _bunch_attempts(
     ensemble: Ensemble, bunches: list[tuple[Array, Array]], times: Array, progress: Progress
 ) -> Iterator[tuple[str, Array | None]]:
+    start = np.concatenate([*(b for _, b in bunches), ensemble.initial_variables])
+    recorded = tape.Tape()
+    unknowns = np.array([recorded.record(tape.STATE, n) for n in range(len(start))])
     weights = [weight for weight, _ in bunches]
     ends = np.cumsum([len(weight) for weight in weights])
-    parts = [slice(end - len(weight), end) for weight, end in zip(weights, ends, strict=True)]
-
-    def rate(t: float, y: Array) -> Array:
-        b = [y[part] for part in parts]
-        means = [weights[p] @ function(b[p]) for p, function in ensemble.means]
-        drive = ensemble.drive(t, lambda p, k: weights[p] @ b[p] ** k, means, y[ends[-1] :])
-        rates = [
-            1j * (v[0] + x * (v[1] + x * v[2])) for v, x in zip(drive.velocities, b, strict=True)
-        ]
-        return np.concatenate([*rates, drive.rates])
-
-    start = np.concatenate([*(b for _, b in bunches), ensemble.initial_variables])
-    for rtol in (1e-11, 3e-13, 3e-14):
-        states = _solve(DOP853, rate, start, slice(None), times, rtol, progress)
-        yield (
-            "one Riccati equation per bunch",
-            None
-            if states is None
-            else np.column_stack(
-                [states[:, part] @ w for part, w in zip(parts, weights, strict=True)]
-            ),
-        )
+    *b, variables = np.split(unknowns, ends)
+    means = [weights[p] @ [function(x) for x in b[p]] for p, function in ensemble.means]
+    drive = ensemble.drive(
+        recorded.record(tape.TIME), lambda p, k: weights[p] @ b[p] ** k, means, variables
+    )
+    rates = [
+        1j * (v[0] + x * (v[1] + x * v[2]))
+        for v, population in zip(drive.velocities, b, strict=True)
+        for x in population
+    ]
+    system = _System(recorded, [recorded.slot_of(x) for x in (*rates, *drive.rates)], start)
+    for tolerance in (1e-11, 3e-13, 3e-14):
+        states = _solve(system, slice(None), times, tolerance, progress)
+        if states is not None:
+            parts = zip(np.split(states, ends, axis=1), weights, strict=False)
+            states = np.column_stack([part @ weight for part, weight in parts])
+        yield "one Riccati equation per bunch", states
 
 
 def _mode_attempts(
     ensemble: Ensemble, times: Array, accuracy: float, progress: Progress
 ) -> Iterator[tuple[str, Array | None]]:
-    modes, rtol = _FEWEST_MODES, min(accuracy * 1e-2, 1e-7)
+    modes, tolerance = _FEWEST_MODES, min(accuracy * 1e-2, 1e-7)
     while modes <= _MOST_MODES:
         if modes >= 2 * ensemble.highest_moment:
-            chain = _MomentChain(ensemble, modes)
-            if not (abs(chain.start[: ensemble.count * modes]) <= 1 + 1e-9).all():
+            system, moments = _moment_chain(ensemble, modes), ensemble.count * modes
+            if not (abs(system.start[:moments]) <= 1 + 1e-9).all():
                 yield f"the initial state has a moment above 1 among the first {modes}", None
                 return
-            solver = LSODA if chain.is_stiff() else DOP853
-            first = slice(0, ensemble.count * modes, modes)
-            states = _solve(solver, chain.rate, chain.start, first, times, rtol, progress)
+            states = _solve(system, slice(0, moments, modes), times, tolerance, progress)
             yield f"the moment chain with {modes} modes", states
             if states is None and modes > 4 * _FEWEST_MODES:
                 return
         # The time steps are refined as well, so that agreement vouches for them too.
-        modes, rtol = 2 * modes, max(rtol / 3, 1e-13)
+        modes, tolerance = 2 * modes, max(tolerance / 3, 1e-13)
 
 
-class _MomentChain:
-    def __init__(self, ensemble: Ensemble, modes: int) -> None:
-        self.ensemble, self.modes = ensemble, modes
-        populations = range(ensemble.count)
-        moments = [ensemble.initial_moments(p, modes) for p in populations]
-        self.start = np.concatenate([*moments, ensemble.initial_variables])
-        self.j = np.arange(1.0, modes + 1)
-        self.jumps = [ensemble.jump_rate(p, self.j) for p in populations]
-        # Contracting phases carry moments to high j. A sponge on the upper half absorbs them,
-        # where a bare end would reflect them.
-        self.sponge = modes * np.maximum(2 * self.j / modes - 1, 0) ** 3
-        self.taylor = [(p, _taylor(function, modes)) for p, function in ensemble.means]
+@dataclass(frozen=True)
+class _System:
+    """What `reference_loop` reads; its functions give the layouts."""
 
-    def drive(self, t: float, y: Array) -> tuple[Array, Drive]:
-        split = self.ensemble.count * self.modes
-        a = y[:split].reshape(-1, self.modes)
-        means = [f[0] + f[1:] @ a[p] for p, f in self.taylor]
-        return a, self.ensemble.drive(t, lambda p, k: a[p, k - 1], means, y[split:])
+    recorded: tape.Tape
+    outputs: list[int]
+    start: Array
+    chains: int = 0
+    modes: int = 0
+    taylor: Sequence[Array] = ()
+    damping: Sequence[Array] = ()
 
-    def rate(self, t: float, y: Array) -> Array:
-        moments, drive = self.drive(t, y)
-        rates = []
-        for a, v, g, jumps in zip(moments, drive.velocities, drive.noises, self.jumps, strict=True):
-            speed = abs(v).sum() - abs(v[len(v) // 2])
-            rate = self.advected(v, a, 1) - (jumps + speed * self.sponge) * a
-            if len(g) == 1:
-                rates.append(rate - (g[0].real * self.j) ** 2 * a)
-            else:
-                rates.append(rate + self.advected(g, self.advected(g, a, 1), 0))
-        return np.concatenate([*rates, drive.rates])
 
-    def advected(self, field: Array, a: Array, zeroth: float) -> Array:
-        """<field d/dφ exp(ijφ)> = i j Σ field_k a_(j+k)."""
-        reach = len(field) // 2
-        padded = np.concatenate([a[:reach][::-1].conj(), [zeroth], a, np.zeros(reach)])
-        return np.asarray(1j * self.j * np.convolve(padded, field[::-1], "valid")[1:])
-
-    def is_stiff(self) -> bool:
-        drive = self.drive(0.0, self.start)[1]
-        diffusion = max(abs(g).sum() ** 2 for g in drive.noises) * self.modes**2
-        advection = max(abs(v).sum() for v in drive.velocities) * self.modes
-        return bool(diffusion + max(jumps[-1] for jumps in self.jumps) > 4 * advection)
+def _moment_chain(ensemble: Ensemble, modes: int) -> _System:
+    populations, recorded = range(ensemble.count), tape.Tape()
+    moments = [ensemble.initial_moments(p, modes) for p in populations]
+    start = np.concatenate([*moments, ensemble.initial_variables])
+    series = [_taylor(function, modes) for _, function in ensemble.means]
+    means = [
+        series[n][0] + recorded.record(tape.DOT, p * modes, n * modes)
+        for n, (p, _) in enumerate(ensemble.means)
+    ]
+    drive = ensemble.drive(
+        recorded.record(tape.TIME),
+        lambda p, k: recorded.record(tape.STATE, p * modes + k - 1),
+        means,
+        [recorded.record(tape.STATE, n) for n in range(ensemble.count * modes, len(start))],
+    )
+    outputs = []
+    for fields in zip(drive.velocities, drive.noises, strict=True):
+        for field in fields:
+            outputs += [len(field) // 2, *map(recorded.slot_of, field)]
+    outputs += map(recorded.slot_of, drive.rates)
+    # Contracting phases carry moments to high j. A sponge on the upper half absorbs them,
+    # where a bare end would reflect them.
+    j = np.arange(1.0, modes + 1)
+    sponge = modes * np.maximum(2 * j / modes - 1, 0) ** 3
+    damping = [sponge, *(ensemble.jump_rate(p, j) for p in populations)]
+    return _System(
+        recorded, outputs, start, ensemble.count, modes, [f[1:] for f in series], damping
+    )
 
 
 def _taylor(function: Callable[[Any], Any], modes: int) -> Array:
@@ -154,22 +150,41 @@ def _taylor(function: Callable[[Any], Any], modes: int) -> Array:
 
 
 def _solve(
-    method: Any, rate: Callable[[float, Array], Array], start: Array, kept: slice,
-    times: Array, rtol: float, progress: Progress,
-) -> Array | None:  # fmt: skip
-    def real_rate(t: float, y: Array) -> Array:
-        return rate(t, np.ascontiguousarray(y).view(complex)).view(float)
+    system: _System, kept: slice, times: Array, tolerance: float, progress: Progress
+) -> Array | None:
+    """The `kept` entries at `times`, or None if the step collapses."""
+    size, operations = len(system.start), system.recorded.operations
+    y, clock = np.zeros((_ROWS, size), complex), np.array([0, 1e-3 * times[1], 0, tolerance])
+    y[0] = system.start
+    arrays = (
+        np.array(operations, np.int64), np.array(system.outputs, np.int64),
+        np.array(system.recorded.slots, complex), np.array(system.taylor, complex),
+        np.zeros(3 * system.modes + 1, complex), y, np.array(system.damping, float), clock,
+    )  # fmt: skip
+    budget = max(_WORK_PER_CALL // (size + len(operations)), 1)
+    arguments = [array.ctypes.data for array in arrays]
+    arguments += [len(operations), system.chains, system.modes, size, budget]
+    advance = _loop()
+    samples = np.tile(y[0, kept], (len(times), 1))
+    steps, checkpoint = 0, 0.0
+    for sample in range(1, len(times)):
+        clock[2] = times[sample]
+        while clock[0] < clock[2]:
+            steps += advance(*arguments)
+            if steps >= _CHECK_EVERY:
+                if not clock[0] - checkpoint > steps * times[-1] / _MOST_STEPS:
+                    return None
+                steps, checkpoint = 0, clock[0]
+            progress(clock[0] / times[-1])
+        samples[sample] = y[0, kept]
+    return samples
 
-    start = start.astype(complex)
-    samples = np.tile(start[kept], (len(times), 1))
-    with np.errstate(all="ignore"):
-        if not np.isfinite(rate(0.0, start)).all():
-            return None
-        solver = method(
-            real_rate, 0.0, start.view(float), times[-1], rtol=rtol, atol=rtol, max_step=times[1]
-        )
-    for status in march(solver, times, samples, _BLOWN_UP, _MOST_STEPS, kept):
-        progress(solver.t / times[-1])
-        if status == layout.FINISHED:
-            return samples
-    return None
+
+def _loop() -> Callable[..., int]:
+    def compile_loop() -> Any:
+        from circumulant.runtime.reference_loop import compile_advance
+
+        return compile_advance()
+
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 8, *[ctypes.c_int64] * 5)
+    return prototype(native.function_address("reference", compile_loop))

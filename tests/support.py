@@ -25,7 +25,9 @@ def document(velocity, parameters=None, **population):
 
 
 def equations(velocity, parameters=None, order=2, closure="zero", **population):
-    return cc.derive(cc.load_model(document(velocity, parameters, **population)), order, closure=closure)
+    return cc.derive(
+        cc.load_model(document(velocity, parameters, **population)), order, closure=closure
+    )
 
 
 def module_of(derived, backend="numpy"):
@@ -45,7 +47,11 @@ def start(line, cwd=None, **environment):
 
 def python(script, cwd=None, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", script], cwd=cwd, env=os.environ | environment, text=True, capture_output=True
+        [sys.executable, "-c", script],
+        cwd=cwd,
+        env=os.environ | environment,
+        text=True,
+        capture_output=True,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

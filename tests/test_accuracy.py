@@ -17,13 +17,19 @@ pytestmark = pytest.mark.xdist_group("references")
 @cache
 def reference(sigma, dphi):
     values = {"q1": 0.4, "sigma": sigma, "dphi": dphi}
-    check = solver("abrams").integrate(500, 1, values, check=True, tolerance=TOLERANCES[sigma, dphi]).check
+    check = (
+        solver("abrams")
+        .integrate(500, 1, values, check=True, tolerance=TOLERANCES[sigma, dphi])
+        .check
+    )
     assert check.converged
     return check.reference
 
 
 def error(sigma, dphi, method, rtol=1e-6):
-    run = solver("abrams", *method).integrate(500, 1, {"q1": 0.4, "sigma": sigma, "dphi": dphi}, rtol)
+    run = solver("abrams", *method).integrate(
+        500, 1, {"q1": 0.4, "sigma": sigma, "dphi": dphi}, rtol
+    )
     return abs(run.cumulants[:, :, 0] - reference(sigma, dphi)).max()
 
 
@@ -49,7 +55,9 @@ def test_at_the_default_tolerance_it_beats_dissipation_a_hundredfold(sigma):
 
 @pytest.mark.parametrize("order", [2, 8, 20])
 def test_the_even_closure_is_exact_for_two_equal_bunches(order):
-    run = solver("abrams", order, "none", "even").integrate(200, 1, rtol=1e-10, check=True, tolerance=1e-8)
+    run = solver("abrams", order, "none", "even").integrate(
+        200, 1, rtol=1e-10, check=True, tolerance=1e-8
+    )
     assert run.check.passed and "Riccati" in run.check.method
     assert not run.cumulants[:, :, 2::2].any()
 
@@ -57,7 +65,9 @@ def test_the_even_closure_is_exact_for_two_equal_bunches(order):
 @pytest.mark.parametrize("diffusion", KURAMOTO)
 def test_closures_for_noisy_kuramoto_oscillators(diffusion):
     exact, *errors = KURAMOTO[diffusion]
-    for (order, closure), expected in zip([(1, "zero"), (2, "zero"), (2, "gaussian")], errors, strict=True):
+    for (order, closure), expected in zip(
+        [(1, "zero"), (2, "zero"), (2, "gaussian")], errors, strict=True
+    ):
         derived = cc.derive(cc.load_model("kuramoto"), order, closure=closure)
         state = cc.steady(derived, {"gamma": 0, "sigma": diffusion**0.5})
         assert abs(state.cumulants[0, 0]) - exact == pytest.approx(expected, rel=5e-3)
@@ -67,7 +77,9 @@ def test_closures_for_noisy_kuramoto_oscillators(diffusion):
 @pytest.mark.parametrize("second", [0, -0.3])
 def test_the_gaussian_closure_is_safe_near_incoherence(first, second):
     initial = {"cumulants": ["k1", "k2"]}
-    derived = equations("im(exp(-I*phi))", {"k1": 0, "k2": 0}, closure="gaussian", noise=0.3, initial=initial)
+    derived = equations(
+        "im(exp(-I*phi))", {"k1": 0, "k2": 0}, closure="gaussian", noise=0.3, initial=initial
+    )
     assert np.isfinite(module_of(derived).jacobian(0, [first, second])).all()
     run = cc.build(derived).integrate(30, parameters={"k1": first, "k2": second})
     assert abs(run.cumulants[-1, 0, 0]) == pytest.approx(0.954, abs=2e-3)  # I1(1/σ²)/I0(1/σ²)
@@ -88,7 +100,9 @@ def test_check_passes_the_central_closure(cli):
 
 
 def test_check_claims_nothing_without_a_reference(cli, tmp_path):
-    (tmp_path / "m.toml").write_text('[populations.a]\nvelocity = "1"\ninitial = { cumulants = [0.5, 0.4] }')
+    (tmp_path / "m.toml").write_text(
+        '[populations.a]\nvelocity = "1"\ninitial = { cumulants = [0.5, 0.4] }'
+    )
     done = cli("simulate m.toml --t-end 1 --check --output r.npz")
     assert done.code == 1 and "does not converge" in done.out and "largest error" not in done.out
     assert not cc.load_run("r.npz").check.converged
@@ -96,4 +110,6 @@ def test_check_claims_nothing_without_a_reference(cli, tmp_path):
 
 def test_check_follows_neurons_and_their_synapse():
     run = solver("qif", 4).integrate(20, check=True, tolerance=1e-4)
-    assert run.check.passed and 0 < run.variables["firing_rate"].min() < run.variables["S"].max() < 1
+    assert (
+        run.check.passed and 0 < run.variables["firing_rate"].min() < run.variables["S"].max() < 1
+    )

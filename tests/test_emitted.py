@@ -57,7 +57,9 @@ import chain
 from scipy.integrate import solve_ivp
 print(solve_ivp(chain.rhs, (0, 10), chain.initial_state(), "DOP853", rtol=1e-9, atol=1e-24).y[0, -1])
 """
-    assert complex(python(script, tmp_path)) == pytest.approx(TRAJECTORIES[0, "suppression"][0], abs=1e-7)
+    assert complex(python(script, tmp_path)) == pytest.approx(
+        TRAJECTORIES[0, "suppression"][0], abs=1e-7
+    )
 
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
@@ -141,18 +143,26 @@ def test_every_initial_cumulant_is_accurate_to_its_own_size(initial, moment):
             logarithm = logarithm - (-1) ** n * power / n
         kappa = (logarithm * np.arange(order + 1))[1:].astype(complex)
         centred = [
-            complex(sum(mpmath.binomial(n, k) * moment(k) * (-moment(1)) ** (n - k) for k in range(n + 1)))
+            complex(
+                sum(
+                    mpmath.binomial(n, k) * moment(k) * (-moment(1)) ** (n - k)
+                    for k in range(n + 1)
+                )
+            )
             for n in range(2, order + 1)
         ]
     found = module_of(equations("1", order=order, initial=initial)).initial_state()
     assert abs(found / kappa - 1).max() < 1e-10
-    found = module_of(equations("1", order=order, closure="central", initial=initial)).initial_state()
+    found = module_of(
+        equations("1", order=order, closure="central", initial=initial)
+    ).initial_state()
     assert abs(found[1:] / centred - 1).max() < 1e-10
 
 
 @pytest.mark.parametrize("closure", ["zero", "central"])
 @pytest.mark.parametrize(
-    "initial", [{"cumulants": [0.5, "0.1j", [0.01, 0]]}, {"moments": [0.5, "0.25 + 0.1j", "0.145 + 0.15j"]}]
+    "initial",
+    [{"cumulants": [0.5, "0.1j", [0.01, 0]]}, {"moments": [0.5, "0.25 + 0.1j", "0.145 + 0.15j"]}],
 )
 def test_lists_continue_with_zero_cumulants(initial, closure):
     module = module_of(equations("1", order=5, closure=closure, initial=initial))

@@ -30,7 +30,9 @@ def test_the_first_rows_are_the_papers():
     printed = [
         turn * k1 + h - h.conjugate() * (k2 + k1**2) - noise * k1,
         2 * turn * k2 - 4 * h.conjugate() * (k3 + k1 * k2) - noise * (4 * k2 + 2 * k1**2),
-        3 * turn * k3 - h.conjugate() * (9 * k4 + 6 * k1 * k3 + 3 * k2**2) - noise * (9 * k3 + 6 * k1 * k2),
+        3 * turn * k3
+        - h.conjugate() * (9 * k4 + 6 * k1 * k3 + 3 * k2**2)
+        - noise * (9 * k3 + 6 * k1 * k2),
     ]
     assert [sympy.expand(a - b) for a, b in zip(derived.rhs, printed, strict=False)] == [0, 0, 0]
 
@@ -55,11 +57,16 @@ def value_of(text, values):
     def resolve(name, span):
         return Node("variable", span, name=name) if name in values else builtin_constant(name, span)
 
-    return evaluate(parse(text, "test", resolve), {}, {("variable", k): v for k, v in values.items()})
+    return evaluate(
+        parse(text, "test", resolve), {}, {("variable", k): v for k, v in values.items()}
+    )
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize(("order", "closure", "stabilizer"), [(3, "zero", "suppression"), (7, "zero", "dissipation"), (5, "central", "filter")])
+@pytest.mark.parametrize(
+    ("order", "closure", "stabilizer"),
+    [(3, "zero", "suppression"), (7, "zero", "dissipation"), (5, "central", "filter")],
+)
 def test_what_is_printed_is_what_is_integrated(name, order, closure, stabilizer):
     derived = cc.derive(cc.load_model(name), order, stabilizer, closure)
     listed, module = json.loads(derived.json()), module_of(derived)
@@ -86,15 +93,23 @@ def test_latex_compiles_and_stays_on_the_page(name, tmp_path):
     if shutil.which("pdflatex"):
         (tmp_path / "e.tex").write_text(latex)
         command = ["pdflatex", "-halt-on-error", "e.tex"]
-        log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+        log = subprocess.run(
+            command, cwd=tmp_path, check=True, capture_output=True, text=True
+        ).stdout
         assert "Overfull" not in log
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"stabilizer": "filter"}, "Closures for filter: central. Stabilizers for zero: none, diss"),
-        ({"stabilizer": "dissipation", "closure": "central"}, "Stabilizers for central: none, filter"),
+        (
+            {"stabilizer": "filter"},
+            "Closures for filter: central. Stabilizers for zero: none, diss",
+        ),
+        (
+            {"stabilizer": "dissipation", "closure": "central"},
+            "Stabilizers for central: none, filter",
+        ),
         ({"closure": "gaussian", "order": 3}, "for order 2"),
         ({"closure": "centrl"}, "did you mean 'central'"),
     ],

@@ -16,13 +16,22 @@ ROTATOR = "simulate rotator --order 3 --t-end 5"
 
 
 def test_a_run_opens_in_plain_numpy_and_can_be_repeated(cli):
-    assert cli("simulate qif --order 3 --stabilizer suppression --set J=3 --t-end 2 --output r.npz").code == 0
+    assert (
+        cli(
+            "simulate qif --order 3 --stabilizer suppression --set J=3 --t-end 2 --output r.npz"
+        ).code
+        == 0
+    )
     with np.load("r.npz") as saved:
         about, cumulants = json.loads(str(saved["metadata"])), saved["cumulants"]
         assert saved["time"].shape == saved["firing_rate"].shape == (1001,)
     assert about["format_version"] == 1 and cumulants.shape == (1001, 1, 3)
-    derived = cc.derive(cc.load_model(about["model"]), about["order"], about["stabilizer"], about["closure"])
-    again = cc.build(derived, about["backend"]).integrate(about["t_end"], about["sample"], about["parameters"], about["rtol"])
+    derived = cc.derive(
+        cc.load_model(about["model"]), about["order"], about["stabilizer"], about["closure"]
+    )
+    again = cc.build(derived, about["backend"]).integrate(
+        about["t_end"], about["sample"], about["parameters"], about["rtol"]
+    )
     assert np.array_equal(again.cumulants, cumulants)
 
 
@@ -38,9 +47,13 @@ def test_names_that_clash_with_the_format_survive(tmp_path):
     model = {
         "parameters": {"time": 1},
         "populations": {"a": {"velocity": "time", "initial": {"point": 0}}},
-        "variables": {name: {"rate": "time", "initial": 0} for name in ("metadata", "file", "order")},
+        "variables": {
+            name: {"rate": "time", "initial": 0} for name in ("metadata", "file", "order")
+        },
     }
-    cc.build(cc.derive(cc.load_model(model), 1), "numpy").sweep({"time": [2, 3]}, 1, 1).save(tmp_path / "s.npz")
+    cc.build(cc.derive(cc.load_model(model), 1), "numpy").sweep({"time": [2, 3]}, 1, 1).save(
+        tmp_path / "s.npz"
+    )
     sweep = cc.load_run(tmp_path / "s.npz")
     assert sweep.time.tolist() == [0, 1] and sweep.varied["time"].tolist() == [2, 3]
     assert sweep.variables["metadata"][:, -1] == pytest.approx([2, 3])
@@ -66,14 +79,24 @@ def test_other_files_are_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes(whole[: len(whole) // 2])
     np.savez(tmp_path / "other.npz", x=1)
     np.savez(tmp_path / "future.npz", metadata=json.dumps({"format_version": 99}))
-    for name, message in (("cut", "not a whole"), ("other", "no result"), ("future", "upgrade"), ("no", "No such")):
+    for name, message in (
+        ("cut", "not a whole"),
+        ("other", "no result"),
+        ("future", "upgrade"),
+        ("no", "No such"),
+    ):
         with pytest.raises(cc.InputError, match=message):
             cc.load_run(tmp_path / f"{name}.npz")
 
 
 @pytest.mark.parametrize(
     "line",
-    [f"{ROTATOR} --output o.npz", f"{ROTATOR} --output o.csv", f"{ROTATOR} --plot o.png", "generate qif --output o.py"],
+    [
+        f"{ROTATOR} --output o.npz",
+        f"{ROTATOR} --output o.csv",
+        f"{ROTATOR} --plot o.png",
+        "generate qif --output o.py",
+    ],
 )
 def test_a_full_disk_leaves_the_old_file_whole(cli, tmp_path, monkeypatch, line):
     def full(descriptor):

@@ -14,7 +14,9 @@ BACKENDS = ["numba", "numpy"]
 @pytest.mark.parametrize("stabilizer", ["dissipation", "suppression"])
 @pytest.mark.parametrize("sigma", [0, 0.01])
 def test_the_papers_trajectories(sigma, stabilizer, backend):
-    run = solver("abrams", 15, stabilizer, backend=backend).integrate(500, 10, {"q1": 0.4, "sigma": sigma})
+    run = solver("abrams", 15, stabilizer, backend=backend).integrate(
+        500, 10, {"q1": 0.4, "sigma": sigma}
+    )
     found = run.cumulants[np.array(TIMES) // 10, 0, 0]
     assert abs(found - TRAJECTORIES[sigma, stabilizer]).max() < 1e-6
 
@@ -23,7 +25,9 @@ def fitted_order(chosen, values, exact):
     """At the loosest tolerance the sampling interval is the step."""
     steps = 2.0 ** -np.arange(3, 7)
     runs = [chosen.integrate(4, step, values, rtol=1e-2) for step in steps]
-    assert all(run.statistics["steps"] <= 4 / step + 3 for run, step in zip(runs, steps, strict=True))
+    assert all(
+        run.statistics["steps"] <= 4 / step + 3 for run, step in zip(runs, steps, strict=True)
+    )
     errors = [abs(run.cumulants[-1, 0, 0] - exact) for run in runs]
     return np.polyfit(np.log(steps), np.log(errors), 1)[0]
 
@@ -46,7 +50,9 @@ def test_stiffness_costs_no_steps():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_unstabilized_chain_diverges_and_keeps_its_data(cli, backend):
-    done = cli(f"simulate abrams --order 15 --set q1=0.4 --t-end 100 --output run.npz --backend {backend}")
+    done = cli(
+        f"simulate abrams --order 15 --set q1=0.4 --t-end 100 --output run.npz --backend {backend}"
+    )
     assert done.code == 3
     assert "diverged at t = 3.87" in done.err and "kappa14 of population a" in done.err
     assert "--closure central" in done.err
@@ -57,7 +63,9 @@ def test_the_unstabilized_chain_diverges_and_keeps_its_data(cli, backend):
 
 @pytest.mark.parametrize(("strength", "rtol"), [(0.2, 1e-6), (0.15, 1e-6), (0.15, 1e-2)])
 def test_the_solver_makes_no_blow_up(strength, rtol):
-    run = solver("abrams", 15, "suppression").integrate(1000, None, {"q1": 0.4, "lambda": strength}, rtol)
+    run = solver("abrams", 15, "suppression").integrate(
+        1000, None, {"q1": 0.4, "lambda": strength}, rtol
+    )
     assert run.outcome == "finished" and len(run.time) == 1001
 
 
@@ -93,7 +101,9 @@ def test_every_function_compiles_for_lanes():
     derived = cc.derive(cc.load_model(model), 3)
     assert cc.verify(derived).passed
     module, sweep = module_of(derived), cc.build(derived).sweep({"w": [0.5, 1]}, 2, 2, rtol=1e-9)
-    expected = solve_ivp(module.rhs, (0, 2), module.initial_state(), "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+    expected = solve_ivp(
+        module.rhs, (0, 2), module.initial_state(), "DOP853", rtol=1e-11, atol=1e-13
+    ).y[:, -1]
     found = [*sweep.cumulants[1, -1, 0], sweep.variables["u"][1, -1], sweep.variables["c"][1, -1]]
     assert found == pytest.approx(expected, abs=1e-8)
 

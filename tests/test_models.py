@@ -30,7 +30,10 @@ def rate_of(model):
 @pytest.mark.parametrize(
     "content",
     [
-        *(GREEK.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(
+            GREEK.encode(encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")
+        ),
         GREEK.replace("\n", "\r\n").encode(),
         GREEK.replace("\n", "\r").encode(),
         GREEK.replace("-", "−").encode(),
@@ -41,7 +44,9 @@ def rate_of(model):
 def test_model_files_as_typed(content, tmp_path):
     (tmp_path / "m.toml").write_bytes(content)
     plain = document("0.5 - 1.5*sin(phi)", noise=0.2)
-    assert rate_of(cc.load_model(tmp_path / "m.toml")) == pytest.approx(rate_of(cc.load_model(plain)))
+    assert rate_of(cc.load_model(tmp_path / "m.toml")) == pytest.approx(
+        rate_of(cc.load_model(plain))
+    )
 
 
 def test_a_code_page_is_read_with_a_warning(tmp_path):
@@ -111,7 +116,9 @@ def test_a_lorentzian_is_refused_where_the_residue_rule_fails(velocity, noise, m
         equations(velocity, {"w": 1, "b": 0.5}, noise=noise, lorentzian={"w": 0.1})
 
 
-@pytest.mark.parametrize(("velocity", "factor"), [("w", 1), ("-w", -1), ("c*w", -2), ("w/c^2", 0.25)])
+@pytest.mark.parametrize(
+    ("velocity", "factor"), [("w", 1), ("-w", -1), ("c*w", -2), ("w/c^2", 0.25)]
+)
 def test_a_lorentzian_damps_whatever_the_sign_of_its_factor(velocity, factor):
     # The mean of exp(i factor w t) over a Lorentzian is exp(i factor w0 t - |factor| γ t).
     module = module_of(equations(velocity, {"w": 3, "c": -2}, order=1, lorentzian={"w": 0.1}))
@@ -136,7 +143,9 @@ def test_declared_names_win(backend):
 
 def test_a_model_from_sympy_expressions():
     phi, z, current = sympy.symbols("phi Z I")
-    velocity = current + sympy.im(z * sympy.exp(-sympy.I * phi), evaluate=False) + sympy.cos(phi) ** 2 / 3
+    velocity = (
+        current + sympy.im(z * sympy.exp(-sympy.I * phi), evaluate=False) + sympy.cos(phi) ** 2 / 3
+    )
     built = cc.load_model(document(velocity, {"I": sympy.pi / 2}, initial={"cauchy": 0.5j}))
     typed = cc.load_model(document("pi/2 + im(Z*exp(-I*phi)) + cos(phi)^2/3"))
     assert rate_of(built) == pytest.approx(rate_of(typed))
@@ -149,7 +158,9 @@ def test_one_huge_expression_compiles():
 
 
 def test_a_description_stays_text(cli, tmp_path):
-    text = '"""\nraise SystemExit(7) # \'\'\' \\input{x} $\\frac$ [bold]{{ 1/0 }} =1+1 \x1b[2J % é θ'
+    text = (
+        "\"\"\"\nraise SystemExit(7) # ''' \\input{x} $\\frac$ [bold]{{ 1/0 }} =1+1 \x1b[2J % é θ"
+    )
     (tmp_path / "$\\frac$.toml").write_text(GREEK.replace('"Größe"', json.dumps(text)), "utf-8")
     name = "'$\\frac$.toml'"
     assert module_of(cc.derive(cc.load_model(name[1:-1]))).DESCRIPTION == text

@@ -46,13 +46,19 @@ def test_phase_dependent_noise():
         return coupled(phases) + noise(phases) * 0.35 * np.sin(phases)
 
     expected = chain(noise="0.2 + 0.35*cos(phi)")
-    assert abs(simulated(coupled, noise) - expected) < ALLOWED < abs(simulated(ito, noise) - expected) / 2
+    assert (
+        abs(simulated(coupled, noise) - expected)
+        < ALLOWED
+        < abs(simulated(ito, noise) - expected) / 2
+    )
 
 
 @pytest.mark.parametrize("index", [1, 1.5])
 def test_stable_noise(index):
     def jumps(random):
-        return 0.25 * STEP ** (1 / index) * levy_stable.rvs(index, 0, size=COUNT, random_state=random)
+        return (
+            0.25 * STEP ** (1 / index) * levy_stable.rvs(index, 0, size=COUNT, random_state=random)
+        )
 
     found = simulated(coupled, lambda phases: 0, jumps)
     right, halved = (chain(stable_noise={"index": index, "strength": s}) for s in (0.25, 0.125))

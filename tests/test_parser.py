@@ -16,12 +16,16 @@ PIECES = [
     "phi", "t", "pi", "I", "E", "Z", "Z2", "z", "sin(", "cos(", "exp(", "sqrt(", "log(", "re(", "im(",
     "conj(", "abs(", "arg(", "tan(", "mean(",
 ]  # fmt: skip
-LEAVES = st.sampled_from(["0", "1", "2", "0.5", "1e200", "K", "Omega", "phi", "t", "pi", "I", "Z", "Z2", "z"])
+LEAVES = st.sampled_from(
+    ["0", "1", "2", "0.5", "1e200", "K", "Omega", "phi", "t", "pi", "I", "Z", "Z2", "z"]
+)
 FUNCTIONS = st.sampled_from("sin cos tan tanh exp log sqrt re im conj abs arg mean -".split())
 WELL_FORMED = st.recursive(
     LEAVES,
-    lambda inner: st.builds("{}({})".format, FUNCTIONS, inner)
-    | st.builds("({} {} {})".format, inner, st.sampled_from("++-**/^"), inner),
+    lambda inner: (
+        st.builds("{}({})".format, FUNCTIONS, inner)
+        | st.builds("({} {} {})".format, inner, st.sampled_from("++-**/^"), inner)
+    ),
     max_leaves=8,
 )
 ANY_TEXT = st.text() | st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | WELL_FORMED

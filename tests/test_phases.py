@@ -72,7 +72,9 @@ def test_degrees(read, content, options):
 
 def test_a_code_page(read):
     with pytest.warns(cc.CircumulantWarning, match="Windows-1252"):
-        assert read("Größe\n90°\n45°".encode("cp1252")).angles == pytest.approx([np.pi / 2, np.pi / 4])
+        assert read("Größe\n90°\n45°".encode("cp1252")).angles == pytest.approx(
+            [np.pi / 2, np.pi / 4]
+        )
 
 
 @pytest.mark.parametrize(
@@ -106,13 +108,17 @@ def test_missing_values_are_counted_aloud(cli, tmp_path):
     done = cli("cumulants p.csv --order 2 --json --plot p.png")
     found, z = json.loads(done.out), np.exp([0.5j, 1.5j])
     assert "3 missing" in done.err and (found["count"], found["missing"]) == (2, 3)
-    assert np.array(found["cumulants"]) @ [1, 1j] == pytest.approx([z.mean(), (z**2).mean() - z.mean() ** 2])
+    assert np.array(found["cumulants"]) @ [1, 1j] == pytest.approx(
+        [z.mean(), (z**2).mean() - z.mean() ** 2]
+    )
 
 
 def test_weights_are_repeats(read):
     grouped = read("degrees,count\n0,3\n10,1\n20,2", weights="count").cumulants(5)
     single = cc.Phases(np.radians([0, 0, 0, 10, 20, 20])).cumulants(5)
-    assert grouped.phases.count == 6 and grouped.cumulants == pytest.approx(single.cumulants, rel=1e-12)
+    assert grouped.phases.count == 6 and grouped.cumulants == pytest.approx(
+        single.cumulants, rel=1e-12
+    )
     assert grouped.errors == pytest.approx(single.errors, rel=0.25)
 
 
@@ -121,7 +127,13 @@ def test_arrays(tmp_path):
     for array, options in ((VALUES, {}), ([VALUES], {}), (np.c_[range(6), VALUES], {"column": 2})):
         np.save(path, array)
         assert cc.read_phases(path, **options).angles.tolist() == VALUES
-    for array in (np.array([1j]), np.array([{}]), np.zeros((2, 2)), np.zeros((2, 2, 2)), np.array([np.inf])):
+    for array in (
+        np.array([1j]),
+        np.array([{}]),
+        np.zeros((2, 2)),
+        np.zeros((2, 2, 2)),
+        np.array([np.inf]),
+    ):
         np.save(path, array)
         with pytest.raises(cc.InputError):
             cc.read_phases(path)
@@ -131,7 +143,9 @@ def test_arrays(tmp_path):
 def test_high_cumulants_of_a_tight_cluster(width):
     angles = np.random.default_rng(0).normal(3.1, width, 200)
     with mpmath.workdps(250):
-        moments = [mpmath.fsum(mpmath.expj(j * mpmath.mpf(x)) for x in angles) / 200 for j in range(21)]
+        moments = [
+            mpmath.fsum(mpmath.expj(j * mpmath.mpf(x)) for x in angles) / 200 for j in range(21)
+        ]
         expected = np.array(recursion.cumulants_of(moments)[1:], complex)
     assert abs(cc.Phases(angles).cumulants(20).cumulants / expected - 1).max() < 1e-9
 
@@ -152,12 +166,18 @@ def test_distance_from_the_manifold():
 
 
 def test_a_file_as_the_initial_state(tmp_path):
-    (tmp_path / "m.toml").write_text('[populations.a]\nvelocity = "1"\ninitial = { file = "p.txt" }')
+    (tmp_path / "m.toml").write_text(
+        '[populations.a]\nvelocity = "1"\ninitial = { file = "p.txt" }'
+    )
     for angles in (VALUES, VALUES[:3]):  # new data must not meet a cached solver
         np.savetxt(tmp_path / "p.txt", angles)
-        run = cc.build(cc.derive(cc.load_model(tmp_path / "m.toml"), 3), "numpy").integrate(1, check=True)
+        run = cc.build(cc.derive(cc.load_model(tmp_path / "m.toml"), 3), "numpy").integrate(
+            1, check=True
+        )
         a1, a2, a3 = (np.exp(1j * j * np.array(angles)).mean() for j in (1, 2, 3))
-        assert run.cumulants[0, 0] == pytest.approx([a1, a2 - a1**2, (a3 - 3 * a2 * a1 + 2 * a1**3) / 2])
+        assert run.cumulants[0, 0] == pytest.approx(
+            [a1, a2 - a1**2, (a3 - 3 * a2 * a1 + 2 * a1**3) / 2]
+        )
         assert run.check.error < 1e-6
     (tmp_path / "p.txt").unlink()
     again = cc.build(cc.derive(cc.load_model(run.metadata["model"]), 3), "numpy").integrate(1)
@@ -166,7 +186,9 @@ def test_a_file_as_the_initial_state(tmp_path):
 
 @st.composite
 def tables(draw):
-    values = draw(st.lists(st.integers(-6000, 6000).map(lambda n: n / 1000), min_size=3, max_size=12))
+    values = draw(
+        st.lists(st.integers(-6000, 6000).map(lambda n: n / 1000), min_size=3, max_size=12)
+    )
     separator, mark = draw(st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,"]))
     first, names = draw(st.sampled_from([None, 0, 1])), draw(st.sampled_from([None, "θ", "phase"]))
     cells = [[f"{value:.3f}".replace(".", mark)] for value in values]
@@ -176,8 +198,13 @@ def tables(draw):
         cells.insert(0, [names] if first is None else ["index", names])
     lines = [separator.join(row) for row in cells]
     lines.insert(draw(st.integers(0, len(lines))), "")
-    lines.insert(0, draw(st.sampled_from(["", "# by hand, 2 May", "Experiment 12", "Phases; day 3"])))
-    end, encoding = draw(st.sampled_from(["\n", "\r\n", "\r"])), draw(st.sampled_from(["utf-8", "utf-16"]))
+    lines.insert(
+        0, draw(st.sampled_from(["", "# by hand, 2 May", "Experiment 12", "Phases; day 3"]))
+    )
+    end, encoding = (
+        draw(st.sampled_from(["\n", "\r\n", "\r"])),
+        draw(st.sampled_from(["utf-8", "utf-16"])),
+    )
     return values, end.join(lines).encode(encoding)
 
 
@@ -200,7 +227,9 @@ def test_no_table_is_misread(tmp_path, table):
 
 
 @settings(max_examples=500)
-@given(st.binary(max_size=60) | st.text('0123456789.,;- \t\n\n\n"#e°nan', max_size=60).map(str.encode))
+@given(
+    st.binary(max_size=60) | st.text('0123456789.,;- \t\n\n\n"#e°nan', max_size=60).map(str.encode)
+)
 def test_any_bytes_give_phases_or_our_own_error(tmp_path, content):
     found = read_or_refuse(tmp_path, content)
     assert "t.csv" in found if isinstance(found, str) else np.isfinite(found).all()

@@ -27,11 +27,15 @@ def imports(folder):
                 yield from (prefix + alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize(("half", "foreign"), [("runtime", ("sympy", "jinja2")), ("codegen", ("numba",))])
+@pytest.mark.parametrize(
+    ("half", "foreign"), [("runtime", ("sympy", "jinja2")), ("codegen", ("numba",))]
+)
 def test_the_two_halves_share_no_code(half, foreign):
     allowed = (f"circumulant.{half}", *SHARED_LEAVES)
     names = set(imports(half))
-    assert not [name for name in names if name.startswith("circumulant") and not name.startswith(allowed)]
+    assert not [
+        name for name in names if name.startswith("circumulant") and not name.startswith(allowed)
+    ]
     assert not [name for name in names if name.startswith(foreign)]
 
 
@@ -56,9 +60,15 @@ def test_the_commands_of_a_page(cli, tmp_path, page):
     for model in blocks(page, "toml"):
         (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    commands = [line.removeprefix("circumulant ").split(" > ")[0] for line in lines if line.startswith("circumulant ")]
+    commands = [
+        line.removeprefix("circumulant ").split(" > ")[0]
+        for line in lines
+        if line.startswith("circumulant ")
+    ]
     outcomes = [cli(command) for command in commands]
-    assert commands and [(done.code, "warning" in done.err) for done in outcomes] == [(0, False)] * len(commands)
+    assert commands and [(done.code, "warning" in done.err) for done in outcomes] == [
+        (0, False)
+    ] * len(commands)
     printed = "".join(done.out for done in outcomes)
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in printed
@@ -81,7 +91,9 @@ def test_the_stabilizer_of_the_manual_needs_one_file(tmp_path, monkeypatch):
     assert cc.verify(derived).passed
 
 
-@pytest.mark.parametrize(("name", "result"), [("generate_solver", "R = 0.9455"), ("verify_relation", "holds")])
+@pytest.mark.parametrize(
+    ("name", "result"), [("generate_solver", "R = 0.9455"), ("verify_relation", "holds")]
+)
 def test_example_scripts(name, result, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -90,7 +102,10 @@ def test_example_scripts(name, result, tmp_path, monkeypatch, capsys):
 
 
 def test_the_notebook():
-    notebook, names = json.loads((ROOT / "examples" / "inspect_equations.ipynb").read_text("utf-8")), {}
+    notebook, names = (
+        json.loads((ROOT / "examples" / "inspect_equations.ipynb").read_text("utf-8")),
+        {},
+    )
     for cell in notebook["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)

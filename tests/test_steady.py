@@ -18,8 +18,12 @@ def test_the_chimera_and_its_hopf_point(cli):
     state = json.loads(cli(f"{CHIMERA} --set A=0.2").out)
     assert np.hypot(*state["cumulants"][0][0]) == pytest.approx(CHIMERA_MODULUS, abs=1e-6)
     assert state["growth_rate"] < 0 and [0, 0] in state["eigenvalues"]
-    (change,) = json.loads(cli(f"{CHIMERA} --vary A=0.2:0.35:7 --plot b.png").out)["stability_changes"]
-    assert change["value"] == pytest.approx(CHIMERA_HOPF, abs=1e-5) and change["becomes"] == "unstable"
+    (change,) = json.loads(cli(f"{CHIMERA} --vary A=0.2:0.35:7 --plot b.png").out)[
+        "stability_changes"
+    ]
+    assert (
+        change["value"] == pytest.approx(CHIMERA_HOPF, abs=1e-5) and change["becomes"] == "unstable"
+    )
 
 
 @pytest.mark.parametrize(("coupling", "diffusion"), NEURON_HOPF)
@@ -56,7 +60,9 @@ def test_built_in_models_need_no_options(cli, name):
     assert (done.code, done.err) == (0, "") and "growth rate" in done.out
 
 
-@pytest.mark.parametrize("method", [(6, "filter", "central"), (2, "none", "gaussian"), (6, "suppression")])
+@pytest.mark.parametrize(
+    "method", [(6, "filter", "central"), (2, "none", "gaussian"), (6, "suppression")]
+)
 def test_it_is_where_a_run_ends(method):
     chain = derived("rotator", *method)
     end = cc.build(chain, "numpy").integrate(40, 40).cumulants[-1]
@@ -79,7 +85,9 @@ def test_no_root_is_no_number(cli, tmp_path):
 
 def test_an_unphysical_root_is_refused():
     # Both roots of the Riccati equation are near the circle; this start leads to the outer one.
-    chain = equations("w + im(2*exp(-I*phi))", {"w": 0}, 1, lorentzian={"w": 0.1}, initial={"cauchy": -0.99})
+    chain = equations(
+        "w + im(2*exp(-I*phi))", {"w": 0}, 1, lorentzian={"w": 0.1}, initial={"cauchy": -0.99}
+    )
     with pytest.raises(cc.ConvergenceError, match="unphysical"):
         cc.steady(chain)
 

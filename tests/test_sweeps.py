@@ -12,18 +12,30 @@ LONG = "sweep abrams --order 12 --stabilizer dissipation --vary G=0.3:0.6:400 --
 
 
 def long_sweep(**options):
-    return solver("abrams", 12, "dissipation").sweep({"G": np.linspace(0.3, 0.6, 400)}, 2000, 500, **options)
+    return solver("abrams", 12, "dissipation").sweep(
+        {"G": np.linspace(0.3, 0.6, 400)}, 2000, 500, **options
+    )
 
 
 @pytest.mark.filterwarnings("ignore::circumulant.CircumulantWarning")
-@pytest.mark.parametrize(("method", "strength"), [((12, "dissipation"), "G"), ((8, "filter", "central"), "nu")])
+@pytest.mark.parametrize(
+    ("method", "strength"), [((12, "dissipation"), "G"), ((8, "filter", "central"), "nu")]
+)
 def test_each_point_equals_its_single_run(method, strength):
-    chosen, varied = solver("abrams", *method), {strength: [0, 0.01, 0.4, 0.7, 3], "dphi": [0.02, 0.1, 0.6]}
+    chosen, varied = (
+        solver("abrams", *method),
+        {strength: [0, 0.01, 0.4, 0.7, 3], "dphi": [0.02, 0.1, 0.6]},
+    )
     many = chosen.sweep(varied, 100, 1, {"q1": 0.4, "sigma": 0.01}, 1e-9, workers=2)
     assert many.cumulants.shape == (5, 3, 101, 2, method[0])
     assert np.isnan(many.diverged_at).any() and np.isfinite(many.diverged_at).any()
     for i, k in np.ndindex(5, 3):
-        values = {"q1": 0.4, "sigma": 0.01, strength: varied[strength][i], "dphi": varied["dphi"][k]}
+        values = {
+            "q1": 0.4,
+            "sigma": 0.01,
+            strength: varied[strength][i],
+            "dphi": varied["dphi"][k],
+        }
         run = chosen.integrate(100, 1, values, 1e-9)
         assert many.diverged_at[i, k] == pytest.approx(run.diverged_at, rel=1e-3, nan_ok=True)
         assert np.isnan(many.cumulants[i, k, len(run.time) :]).all()
@@ -50,7 +62,9 @@ def test_the_command(cli, tmp_path, more):
     assert cli(f"{line} --output s.npz --plot s.png").code == 0
     with np.load("s.npz") as saved:
         assert saved["cumulants"].shape == (3, *[2] * bool(more), 3, 2, 12)
-        assert np.isfinite(saved["diverged_at"][0]).all() and np.isnan(saved["diverged_at"][2]).all()
+        assert (
+            np.isfinite(saved["diverged_at"][0]).all() and np.isnan(saved["diverged_at"][2]).all()
+        )
         assert json.loads(str(saved["metadata"]))["varied"]["G"] == [0, 0.2, 0.4]
     assert cli(f"{line} --output s.csv").code == 0
     assert np.genfromtxt("s.csv", delimiter=",", names=True)["G"][-1] == 0.4
@@ -76,7 +90,8 @@ def test_a_stopped_sweep_resumes(tmp_path, stop):
 
 
 @pytest.mark.parametrize(
-    "change", [{"rtol": 1e-7}, {"t_end": 6}, {"parameters": {"A": 0.2}}, {"varied": {"q1": [0.1, 0.3]}}]
+    "change",
+    [{"rtol": 1e-7}, {"t_end": 6}, {"parameters": {"A": 0.2}}, {"varied": {"q1": [0.1, 0.3]}}],
 )
 def test_chunks_of_other_settings_are_not_used(tmp_path, change):
     def resumed(**options):

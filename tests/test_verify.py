@@ -46,7 +46,8 @@ def test_an_awkward_model(order):
 
 
 @pytest.mark.parametrize(
-    ("function", "entry"), [("rhs", 0), ("rhs", 14), ("rhs", 29), ("jacobian", 7), ("initial_state", 1)]
+    ("function", "entry"),
+    [("rhs", 0), ("rhs", 14), ("rhs", 29), ("jacobian", 7), ("initial_state", 1)],
 )
 def test_a_module_with_one_row_off_by_a_thousandth_fails(cli, tmp_path, function, entry):
     cli("generate abrams --order 15 --stabilizer dissipation --output m.py")
@@ -75,7 +76,9 @@ def failed_checks(tmp_path, monkeypatch, *method):
 
 def test_a_fault_in_the_derivation_is_caught(tmp_path, monkeypatch):
     sound = generating.CumulantFrame.row
-    monkeypatch.setattr(generating.CumulantFrame, "row", lambda s, *args: sound(s, *args) + s.unknowns[1])
+    monkeypatch.setattr(
+        generating.CumulantFrame, "row", lambda s, *args: sound(s, *args) + s.unknowns[1]
+    )
     failed = failed_checks(tmp_path, monkeypatch, 3)
     for name in ("equals the recursive", "moments as polynomials", "Ott-Antonsen", "compiled code"):
         assert name in failed
@@ -110,12 +113,17 @@ def random_model(random):
         is_lorentzian = random.random() < 0.4
         velocity = " + ".join(term(1 if is_lorentzian else 3) for _ in range(3))
         table = {"velocity": f"w*{random.choice(['1', '(cos(phi) - 1.5)', 'q'])} + {velocity}"}
-        table["noise"] = str(random.choice(["0", "q", "q*(1 + p*sin(phi))", f"p*cos(phi)*re(Z_{names[0]})"]))
+        table["noise"] = str(
+            random.choice(["0", "q", "q*(1 + p*sin(phi))", f"p*cos(phi)*re(Z_{names[0]})"])
+        )
         table["initial"] = {"von_mises": {"mean": number(), "concentration": 3}}
         if is_lorentzian:
             table["lorentzian"] = {"w": "p"}
         if random.random() < 0.5:
-            table["stable_noise"] = {"index": str(random.choice(["1", "2", "0.7", "1 + q"])), "strength": "p"}
+            table["stable_noise"] = {
+                "index": str(random.choice(["1", "2", "0.7", "1 + q"])),
+                "strength": "p",
+            }
         return table
 
     return {
