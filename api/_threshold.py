@@ -115,7 +115,7 @@ class Search:
                 job, parameters={**job.parameters, self.parameter: values}, count=len(values)
             )
             batch = Batch.starting(part)
-            solve.integrate(part, batch, lambda done: stop.is_set())
+            solve.integrate_and_confirm(part, batch, lambda done: stop.is_set())
             if (failed := np.flatnonzero(batch.status != layout.FINISHED)).size:
                 return first + int(failed[0])
         return None

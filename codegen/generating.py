@@ -163,12 +163,12 @@ class Frame(ABC):
         if self._stable_change is None:
             moments = self._times_amplitude(self._exponential("E", 1))
             inverse = self._exponential("R", -1)
-            rates = self.stored(
-                "W",
-                lambda _, n: (
-                    -((equation.stable_strength * n) ** equation.stable_index) * moments[n]
-                ),
-            )
+
+            def rate(_: IndexedBase, n: Expr) -> Expr:
+                decay = (equation.stable_strength * n) ** equation.stable_index
+                return S.Zero if n == 0 else -decay * moments[n]
+
+            rates = self.stored("W", rate, special=1)
             self._stable_change = self.stored(
                 "L", lambda _, n: Convolution(rates[0], inverse[0], n)
             )
@@ -188,6 +188,7 @@ class Frame(ABC):
         name = self.program.fresh(f"Z{index}{self._suffix}")
         symbol = self.program.define(name, value, f"Z_{{{subscript}}}" if subscript else "Z")
         self.program.charges[symbol] = k
+        self.program.moments.add(symbol)
         return symbol
 
     def _named(self, entries: Callable[[Expr], Expr]) -> Expr:

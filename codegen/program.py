@@ -52,6 +52,7 @@ class Program:
         # "square" and "product" mark the arrays that are polynomials in the unknowns.
         self.roles: dict[IndexedBase, str] = {}
         self.constants: set[Basic] = set()
+        self.moments: set[Symbol] = set()
         self.charges: dict[Basic, int | None] = {}
         self.parameters: dict[str, Symbol] = {}
         self.time = Symbol(self.fresh("t"), real=True)

@@ -1,7 +1,7 @@
 """Reference solutions that share nothing with the chain of cumulants.
 
 Without noise, each wrapped-Cauchy bunch obeys one Riccati equation in the common field.
-Otherwise the linear chain of moments is solved, with the modes doubled until it converges.
+Otherwise the linear chain of moments is solved, with modes added until it converges.
 """
 
 import ctypes
@@ -18,7 +18,7 @@ from circumulant.runtime.ensemble import Ensemble
 
 Progress = Callable[[float], None]
 
-_FEWEST_MODES, _MOST_MODES = 16, 1024
+_MODES = (16, 32, 64, 128, 192, 256, 384, 512, 768, 1024)
 _MOST_STEPS = 10**8
 _CHECK_EVERY = 2**16
 _ROWS = 15  # of the loop's state array
@@ -84,19 +84,19 @@ def _bunch_attempts(
 def _mode_attempts(
     ensemble: Ensemble, times: Array, accuracy: float, progress: Progress
 ) -> Iterator[tuple[str, Array | None]]:
-    modes, tolerance = _FEWEST_MODES, min(accuracy * 1e-2, 1e-7)
-    while modes <= _MOST_MODES:
-        if modes >= 2 * ensemble.highest_moment:
-            system, moments = _moment_chain(ensemble, modes), ensemble.count * modes
-            if not (abs(system.start[:moments]) <= 1 + 1e-9).all():
-                yield f"the initial state has a moment above 1 among the first {modes}", None
-                return
-            states = _solve(system, slice(0, moments, modes), times, tolerance, progress)
-            yield f"the moment chain with {modes} modes", states
-            if states is None and modes > 4 * _FEWEST_MODES:
-                return
+    for modes in _MODES:
+        if modes < 2 * ensemble.highest_moment:
+            continue
+        system, moments = _moment_chain(ensemble, modes), ensemble.count * modes
+        if not (abs(system.start[:moments]) <= 1 + 1e-9).all():
+            yield f"the initial state has a moment above 1 among the first {modes}", None
+            return
         # The time steps are refined as well, so that agreement vouches for them too.
-        modes, tolerance = 2 * modes, max(tolerance / 3, 1e-13)
+        tolerance = max(accuracy * (5 / modes) ** 2, 1e-14)
+        states = _solve(system, slice(0, moments, modes), times, tolerance, progress)
+        yield f"the moment chain with {modes} modes", states
+        if states is None and modes > 64:
+            return
 
 
 @dataclass(frozen=True)
@@ -156,10 +156,15 @@ def _solve(
     size, operations = len(system.start), system.recorded.operations
     y, clock = np.zeros((_ROWS, size), complex), np.array([0, 1e-3 * times[1], 0, tolerance])
     y[0] = system.start
+    # Errors in moment j reach the order parameter only through all those below it.
+    importance = np.ones(size)
+    for chain in importance[: system.chains * system.modes].reshape(system.chains, system.modes):
+        chain /= np.arange(1, system.modes + 1) ** 2
     arrays = (
         np.array(operations, np.int64), np.array(system.outputs, np.int64),
         np.array(system.recorded.slots, complex), np.array(system.taylor, complex),
         np.zeros(3 * system.modes + 1, complex), y, np.array(system.damping, float), clock,
+        importance,
     )  # fmt: skip
     budget = max(_WORK_PER_CALL // (size + len(operations)), 1)
     arguments = [array.ctypes.data for array in arrays]
@@ -186,5 +191,5 @@ def _loop() -> Callable[..., int]:
 
         return compile_advance()
 
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 8, *[ctypes.c_int64] * 5)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c_int64] * 5)
     return prototype(native.function_address("reference", compile_loop))

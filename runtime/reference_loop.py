@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-100  # products of much smaller numbers would be subnormal, and
 def compile_advance() -> Any:
     def advance(
         operations: Any, outputs: Any, slots: Any, taylor: Any, work: Any, y: Any, damping: Any,
-        clock: Any, length: int, chains: int, modes: int, size: int, budget: int,
+        clock: Any, importance: Any, length: int, chains: int, modes: int, size: int, budget: int,
     ) -> int:  # fmt: skip
         """Try up to `budget` steps towards a time. `clock` is (now, step, that time, tolerance).
 
@@ -45,10 +45,8 @@ def compile_advance() -> Any:
                 )
                 _rates(outputs, slots, work, y, damping, chains, modes, size, (3 + stage) * size)
                 _combine(y, size, stage, stage + 1, h)
-            fifth, third = (
-                _squared_estimate(y, size, STAGES),
-                _squared_estimate(y, size, STAGES + 1),
-            )
+            fifth = _squared_estimate(y, importance, size, STAGES)
+            third = _squared_estimate(y, importance, size, STAGES + 1)
             error = h * fifth / math.sqrt(fifth + 0.01 * third + 1e-300) / clock[3]
             if error <= 1:
                 clock[0] = clock[0] + h if h < left else clock[2]
@@ -60,7 +58,7 @@ def compile_advance() -> Any:
         return budget
 
     whole, real, complex_ = map(types.CPointer, (types.int64, types.float64, types.complex128))
-    signature = types.int64(whole, whole, *[complex_] * 4, real, real, *[types.int64] * 5)
+    signature = types.int64(whole, whole, *[complex_] * 4, *[real] * 3, *[types.int64] * 5)
     return cfunc(signature, error_model="numpy", _nrt=False)(advance)
 
 
@@ -73,13 +71,13 @@ def _combine(y: Any, size: int, row: int, count: int, h: float) -> None:
 
 
 @compiled
-def _squared_estimate(y: Any, size: int, row: int) -> float:
+def _squared_estimate(y: Any, importance: Any, size: int, row: int) -> float:
     for i in range(size):
         y[2 * size + i] = 0
     _add_stages(y, size, 2 * size, row, STAGES, 1.0)
     total = 0.0
     for i in range(size):
-        estimate, old = y[2 * size + i], y[i]
+        estimate, old = _scaled(importance[i], y[2 * size + i]), y[i]
         total += (estimate.real**2 + estimate.imag**2) / (1 + old.real**2 + old.imag**2)
     return total
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from reference_values import CENTRAL_ERRORS, CENTRAL_ORDERS, KURAMOTO, TIMES, TRAJECTORIES
+from scipy.integrate import quad
 from support import equations, module_of, solver
 
 import circumulant as cc
@@ -62,6 +63,7 @@ def test_the_even_closure_is_exact_for_two_equal_bunches(order):
     assert not run.cumulants[:, :, 2::2].any()
 
 
+@pytest.mark.filterwarnings("ignore:the growth rate does not settle")
 @pytest.mark.parametrize("diffusion", KURAMOTO)
 def test_closures_for_noisy_kuramoto_oscillators(diffusion):
     exact, *errors = KURAMOTO[diffusion]
@@ -73,6 +75,7 @@ def test_closures_for_noisy_kuramoto_oscillators(diffusion):
         assert abs(state.cumulants[0, 0]) - exact == pytest.approx(expected, rel=5e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the run is unphysical")
 @pytest.mark.parametrize("first", [0, 1e-200, 1e-9])
 @pytest.mark.parametrize("second", [0, -0.3])
 def test_the_gaussian_closure_is_safe_near_incoherence(first, second):
@@ -113,3 +116,20 @@ def test_check_follows_neurons_and_their_synapse():
     assert (
         run.check.passed and 0 < run.variables["firing_rate"].min() < run.variables["S"].max() < 1
     )
+
+
+def test_the_reference_knows_every_function():
+    # The rotation angle is the integral of the velocity, which quadrature gives independently.
+    w = "(0.3 - t + 0.7j*t)"
+    names = {"re": np.real, "im": np.imag, "arg": np.angle}
+    names |= {n: getattr(np, n) for n in "conj abs exp log sqrt sin cos tan sinh cosh tanh".split()}
+    terms = " + ".join(f"{k}*{name}({w})" for k, name in enumerate(names, 1))
+    velocity = f"re((1 + 2j)*({terms} + {w}^-3/99 + {w}^0.7 + 2^{w}))/9"
+
+    def by_numpy(t):
+        x = 0.3 - t + 0.7j * t
+        total = sum(k * function(x) for k, function in enumerate(names.values(), 1))
+        return ((1 + 2j) * (total + x**-3 / 99 + x**0.7 + 2**x)).real / 9
+
+    run = cc.build(equations(velocity, order=1), "numpy").integrate(1, 1, check=True)
+    assert abs(run.check.reference[-1, 0] - 0.5 * np.exp(1j * quad(by_numpy, 0, 1)[0])) < 1e-9

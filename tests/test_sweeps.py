@@ -8,7 +8,8 @@ from support import solver, start, wait_until
 
 import circumulant as cc
 
-LONG = "sweep abrams --order 12 --stabilizer dissipation --vary G=0.3:0.6:400 --t-end 2000 --sample 500"
+SWEEP = "sweep abrams --order 12 --stabilizer dissipation"
+LONG = f"{SWEEP} --vary G=0.3:0.6:400 --t-end 2000 --sample 500"
 
 
 def long_sweep(**options):
@@ -28,7 +29,8 @@ def test_each_point_equals_its_single_run(method, strength):
     )
     many = chosen.sweep(varied, 100, 1, {"q1": 0.4, "sigma": 0.01}, 1e-9, workers=2)
     assert many.cumulants.shape == (5, 3, 101, 2, method[0])
-    assert np.isnan(many.diverged_at).any() and np.isfinite(many.diverged_at).any()
+    assert np.isnan(many.diverged_at).any()
+    assert np.isfinite(many.diverged_at).any() == (strength == "G")
     for i, k in np.ndindex(5, 3):
         values = {
             "q1": 0.4,
@@ -45,7 +47,7 @@ def test_each_point_equals_its_single_run(method, strength):
 
 def test_a_point_does_not_depend_on_its_neighbours():
     chosen = solver("abrams", 12, "dissipation")
-    alone = chosen.sweep({"gamma": [0.001]}, 50, 5)
+    alone = chosen.sweep({"gamma": [0.001, 0.001]}, 50, 5)
     crowded = chosen.sweep({"gamma": [1e-9, 1e300, 1e-9, 1e-9, 0.5, 0.001]}, 50, 5)
     assert np.array_equal(crowded.cumulants[-1], alone.cumulants[0])
 
@@ -58,7 +60,7 @@ def test_the_numpy_back_end_sweeps_too():
 
 @pytest.mark.parametrize("more", ["", "--vary dphi=0.05:0.1:2"])
 def test_the_command(cli, tmp_path, more):
-    line = f"sweep abrams --order 12 --stabilizer dissipation --vary G=0:0.4:3 {more} --t-end 50 --sample 25"
+    line = f"{SWEEP} --set q1=0.4 --vary G=0:0.4:3 {more} --t-end 50 --sample 25"
     assert cli(f"{line} --output s.npz --plot s.png").code == 0
     with np.load("s.npz") as saved:
         assert saved["cumulants"].shape == (3, *[2] * bool(more), 3, 2, 12)

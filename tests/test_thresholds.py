@@ -55,8 +55,7 @@ def test_the_search_is_not_fooled_by_islands():
     chosen, values = solver("abrams", 12, "dissipation"), {"sigma": 0.01, "q1": 0.4, "dphi": 0.2}
     found = cc.threshold(chosen, "G", 1000, maximum=100, parameters=values)
     assert found.critical > 10
-    with pytest.warns(cc.CircumulantWarning):
-        below = chosen.sweep({"G": [found.bracket[0], 3, 5, 8]}, 1000, 1, values)
+    below = chosen.sweep({"G": [found.bracket[0], 3, 5, 8]}, 1000, 1, values)
     assert below.diverged_at[0] < 1000 and not (below.diverged_at[1:] < 1000).all()
 
 

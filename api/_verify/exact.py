@@ -138,6 +138,7 @@ class _Derived:
             s for s in self.explicit.definitions if s.name in self.system.recipe.model.definitions
         }
         kept |= {s for c in self.system.chains for s in c.equation.stable_strength.free_symbols}
+        kept -= self.system.program.moments  # the rows read them too
         values: dict[Expr, Expr] = {}
         for symbol, value in self.explicit.definitions.items():
             if symbol not in kept and (
