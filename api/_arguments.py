@@ -41,7 +41,7 @@ def positive(value: Any, what: str) -> float:
 
 
 def worker_count(value: Any) -> int:
-    if not isinstance(value, Integral) or not 1 <= value <= _limits.WORKERS:
+    if not isinstance(value, Integral) or not 1 <= int(value) <= _limits.WORKERS:
         raise InputError(f"workers must be from 1 to the limit of {_limits.WORKERS}, not {value!r}")
     return int(value)
 

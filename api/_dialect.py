@@ -10,25 +10,7 @@ from itertools import islice
 from circumulant._errors import InputError, shorten
 from circumulant.codegen.model.parser import MINUS_SIGNS
 
-MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "#nv",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "missing",
-        "-",
-        "--",
-        "—",
-        "?",
-        ".",
-    ]
-)
+MISSING = frozenset(["", *"na n/a #n/a #nv nan -nan null none missing - -- — ? .".split()])
 NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?)"
     r" ?(?P<unit>[°º˚]|deg|rad)?",
@@ -131,7 +113,7 @@ def _by_header_or_digits(head: list[Line], body: list[str], has_weights: bool) -
     if has_weights or (header and len(header) == 2 and not _UNIT_CELL.fullmatch(header[1] or "x")):
         return as_columns
     long_fractions = sum(bool(re.search(",[0-9]{4}", line)) for line in body)
-    if as_decimal.header or 2 * long_fractions > len(body) and not _counts_up(as_columns.rows):
+    if as_decimal.header or (2 * long_fractions > len(body) and not _counts_up(as_columns.rows)):
         return as_decimal
     raise InputError(
         f"{shorten(body[0].strip())!r} may be one number with a decimal comma, or two columns; "

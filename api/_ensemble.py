@@ -92,7 +92,9 @@ class Ensemble:
     def initial_moments(self, population: int, count: int) -> Array:
         """a_1 to a_count."""
         parts = self.model.populations[population].initial
-        return np.sum([self.value(c.weight).real * self._moments_of(c, count) for c in parts], 0)
+        return np.asarray(
+            sum(self.value(c.weight).real * self._moments_of(c, count) for c in parts)
+        )
 
     def _moments_of(self, component: Component, count: int) -> Array:
         if component.sample is not None:

@@ -67,7 +67,7 @@ def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
         from circumulant.codegen.display import as_model_syntax
 
         return as_model_syntax(value, declared)
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return [_plain(entry, declared, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Complex):
         return str(value) if isinstance(value, PathLike) else value

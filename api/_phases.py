@@ -98,7 +98,8 @@ class Phases:
         powers = (_offset(angles, direction) - centre)[:, None] ** np.arange(1, order + 1)
         # Cumulants above the first do not depend on the centre, and no modulus on the direction.
         with np.errstate(all="ignore"):
-            return np.std(recursion.cumulants_of([1, *(shares @ powers).T])[1:], axis=1, ddof=1)
+            resampled = recursion.cumulants_of([1, *(shares @ powers).T])[1:]
+            return np.asarray(np.std(resampled, axis=1, ddof=1))
 
 
 @dataclass(frozen=True, eq=False)

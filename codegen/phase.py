@@ -85,7 +85,7 @@ def _require_first_harmonic(population: Population, translator: Translator) -> N
     distributed = frozenset(population.lorentzian)
 
     def is_higher(node: Node) -> bool:
-        return translator.highest_harmonic(node, distributed) > 1
+        return bool(translator.highest_harmonic(node, distributed) > 1)
 
     for node in filter(is_higher, (population.velocity, population.noise)):
         while node.kind in ("sum", "definition"):

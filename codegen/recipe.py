@@ -51,7 +51,7 @@ def checked_order(order: Any) -> int:
     if (
         isinstance(order, bool)
         or not isinstance(order, Integral)
-        or not 1 <= order <= _limits.ORDER
+        or not 1 <= int(order) <= _limits.ORDER
     ):
         raise InputError(
             f"the order must be whole, from 1 to the limit of {_limits.ORDER}, not {order!r}"

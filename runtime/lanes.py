@@ -231,6 +231,7 @@ _register(norm, 1, _never, _Emitter.norm)
 _register(times_i, 1, lambda kind: True, _Emitter.times_i)
 _register(if_less, 4, _any, _Emitter.if_less)
 _register(operator.pow, 2, _any, _lane_by_lane(lambda base, exponent: base**exponent, _any))
+_function: Any
 for _function in (np.sin, np.cos, np.tan, np.sinh, np.cosh, np.tanh, np.exp, np.log, np.sqrt):
     _register(_function, 1, _any, _lane_by_lane(_calling(_function), _any))
 for _function in (np.abs, np.angle, np.sign):
@@ -251,7 +252,7 @@ def _type_getitem(context: Any) -> Any:
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
     item = signature.return_type
     emitter = _Emitter(context, builder, item.width)
-    loaded = [builder.load(at, align=8) for at in emitter.vector_pointers(*args, item)]
+    loaded = [builder.load(at, align=8) for at in emitter.vector_pointers(args[0], args[1], item)]
     return emitter.joined((loaded[0], loaded[-1]), item)
 
 
@@ -272,7 +273,7 @@ def _store(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir
     item = signature.args[0].item
     emitter = _Emitter(context, builder, item.width)
     parts = emitter.parts(args[2], signature.args[2])
-    for part, at in zip(parts, emitter.vector_pointers(*args[:2], item), strict=False):
+    for part, at in zip(parts, emitter.vector_pointers(args[0], args[1], item), strict=False):
         builder.store(part or emitter.constant(0), at, align=8)
     return context.get_dummy_value()
 

@@ -10,6 +10,8 @@ from typing import Any
 
 Numbers = Sequence[Any]
 
+STABILIZERS = ("none", "dissipation", "suppression", "filter")
+
 
 def cumulant_row(
     j: int, kappa: Numbers, turn: Any, h: Any, h_conj: Any, diffusion: Any
@@ -51,14 +53,12 @@ def stabilizer_terms(
     damping: Any,
     couplings: Mapping[int, Any],
     exp: Callable[[Any], Any],
-) -> list[Any] | None:
-    """What a stabilizer adds to row j, or None for one that has no yardstick.
+) -> list[Any]:
+    """What a stabilizer adds to row j. Those that are not in STABILIZERS count as nothing.
 
     couplings[d] is the factor of κ_(j+d) in the row: -h* j² at d = 1 for the paper's model.
     """
     match name:
-        case "none":
-            return []
         case "dissipation":
             growth = (j - 1) * (j - 2) * strengths["base"] ** j
             return [-strengths["G"] * damping * growth * unknowns[j]]
@@ -69,7 +69,7 @@ def stabilizer_terms(
             return (
                 [-strengths["nu"] * unknowns[j] * (j - 2) ** 4 / (order - 2) ** 4] if j > 2 else []
             )
-    return None
+    return []
 
 
 def moments_of(kappa: Numbers) -> list[Any]:

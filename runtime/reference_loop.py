@@ -117,7 +117,7 @@ def _replay(
 
 
 @compiled
-def _function(code: int, x: float, y: float) -> complex:
+def _function(code: int, x: float, y: float) -> Any:
     if code == op.RE:
         return complex(x, 0)
     if code == op.IM:

@@ -108,8 +108,8 @@ def rows_by_formula(
 
 def added_terms(
     j: int, closed: Closed, forces: Forces, method: Method, operations: Operations
-) -> list[Any] | None:
-    """What the stabilizer adds to row j, or None if it has no yardstick."""
+) -> list[Any]:
+    """What the stabilizer adds to row j."""
     own, factors = (
         recursion.moment_factors(n, forces.velocity, forces.noise, operations.i) for n in (1, j)
     )
@@ -127,6 +127,6 @@ def _stabilized(
     return [
         []
         if closed.is_even and j > 1 and j % 2
-        else row + (added_terms(j, closed, forces, method, operations) or [])
+        else row + added_terms(j, closed, forces, method, operations)
         for j, row in enumerate(rows, 1)
     ]

@@ -129,7 +129,7 @@ def _columns(result: Run | Sweep, point: tuple[int, ...]) -> dict[str, Array]:
     for number, population in enumerate(result.populations):
         for j, values in enumerate(result.cumulants[point][:, number].T, 1):
             own |= _real_columns(f"kappa{j}_{population}", values)
-    named = {}
+    named: dict[str, Array] = {}
     for name, values in result.variables.items():
         named |= _real_columns(name, values[point])
     leading = {}

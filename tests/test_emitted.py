@@ -55,7 +55,8 @@ import sys
 sys.modules.update(dict.fromkeys(["circumulant", "sympy", "numba", "mpmath", "jinja2"]))
 import chain
 from scipy.integrate import solve_ivp
-print(solve_ivp(chain.rhs, (0, 10), chain.initial_state(), "DOP853", rtol=1e-9, atol=1e-24).y[0, -1])
+solution = solve_ivp(chain.rhs, (0, 10), chain.initial_state(), "DOP853", rtol=1e-9, atol=1e-24)
+print(solution.y[0, -1])
 """
     assert complex(python(script, tmp_path)) == pytest.approx(
         TRAJECTORIES[0, "suppression"][0], abs=1e-7

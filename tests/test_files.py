@@ -117,7 +117,8 @@ import contextlib, signal
 from circumulant._cli import main, runs
 signal.signal(signal.SIGINT, signal.default_int_handler)
 runs.progress_bar = lambda label: contextlib.nullcontext(lambda done: print(flush=True))
-main("simulate abrams --order 12 --stabilizer dissipation --t-end 5e7 --sample 500 --output r.npz".split())
+line = "simulate abrams --order 12 --stabilizer dissipation --t-end 5e7 --sample 500 --output r.npz"
+main(line.split())
 """
     process = subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE)
     process.stdout.readline()
@@ -153,6 +154,7 @@ from circumulant._cli import main
 try:
     main({ROTATOR.split()})
 except SystemExit:
-    print([m for m in ("sympy", "jinja2", "scipy.integrate", "circumulant.runtime.stepper") if m in sys.modules])
+    heavy = ("sympy", "jinja2", "scipy.integrate", "circumulant.runtime.stepper")
+    print([name for name in heavy if name in sys.modules])
 """
     assert python(script).endswith("[]\n")

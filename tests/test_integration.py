@@ -90,7 +90,8 @@ def test_fast_rotation_is_free_and_exact():
 
 def test_every_function_compiles_for_lanes():
     model = document(
-        "w*cos(t) + tanh(u)*sin(phi + arg(Z)) + abs(Z)^1.5 + re(sqrt(2 + Z)*exp(I*t) + Z^5/cosh(c))",
+        "w*cos(t) + tanh(u)*sin(phi + arg(Z)) + abs(Z)^1.5"
+        " + re(sqrt(2 + Z)*exp(I*t) + Z^5/cosh(c))",
         {"w": 1},
         noise="0.1*sqrt(2 + tan(u/4))",
     )

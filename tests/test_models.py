@@ -132,7 +132,8 @@ def test_half_angles_that_add_up_are_periodic():
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_declared_names_win(backend):
-    names = "lambda gamma beta N S E I x0 j t np state p rate pi Z kappa c0 w1 _kernel shape None G".split()
+    names = "lambda gamma beta N S E I x0 j t np state p rate pi Z kappa".split()
+    names += "c0 w1 _kernel shape None G".split()
     values = {name: 0.01 * n for n, name in enumerate(names, 1)}
     model = cc.load_model(document(" + ".join(names), values, noise=0.1))
     derived = cc.derive(model, 3, "dissipation")
@@ -163,7 +164,7 @@ def test_a_description_stays_text(cli, tmp_path):
     )
     (tmp_path / "$\\frac$.toml").write_text(GREEK.replace('"Größe"', json.dumps(text)), "utf-8")
     name = "'$\\frac$.toml'"
-    assert module_of(cc.derive(cc.load_model(name[1:-1]))).DESCRIPTION == text
+    assert text == module_of(cc.derive(cc.load_model(name[1:-1]))).DESCRIPTION
     shown = cli(f"equations {name}").out
     assert "[bold]" in shown and "\x1b" not in shown
     latex = cli(f"equations {name} --format latex").out

@@ -12,9 +12,9 @@ from circumulant.codegen.model.evaluate import evaluate
 from circumulant.codegen.model.parser import parse
 
 PIECES = [
-    *"+-*/^()", "**", " ", ",", ".", "²", "−", "0", "1", "2", "0.5", "9", "1e308", "2j", "K", "Omega",
-    "phi", "t", "pi", "I", "E", "Z", "Z2", "z", "sin(", "cos(", "exp(", "sqrt(", "log(", "re(", "im(",
-    "conj(", "abs(", "arg(", "tan(", "mean(",
+    *"+-*/^()", "**", " ", ",", ".", "²", "−", "0", "1", "2", "0.5", "9", "1e308", "2j", "K",
+    "Omega", "phi", "t", "pi", "I", "E", "Z", "Z2", "z", "sin(", "cos(", "exp(", "sqrt(", "log(",
+    "re(", "im(", "conj(", "abs(", "arg(", "tan(", "mean(",
 ]  # fmt: skip
 LEAVES = st.sampled_from(
     ["0", "1", "2", "0.5", "1e200", "K", "Omega", "phi", "t", "pi", "I", "Z", "Z2", "z"]

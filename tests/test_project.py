@@ -92,13 +92,13 @@ def test_the_stabilizer_of_the_manual_needs_one_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "result"), [("generate_solver", "R = 0.9455"), ("verify_relation", "holds")]
+    ("name", "result", "count"),
+    [("generate_solver", " 0.9455", 2), ("verify_relation", "holds", 3)],
 )
-def test_example_scripts(name, result, tmp_path, monkeypatch, capsys):
+def test_example_scripts(name, result, count, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert result in capsys.readouterr().out
+    assert capsys.readouterr().out.count(result) == count
 
 
 def test_the_notebook():

@@ -76,7 +76,8 @@ def test_an_unstable_state_and_the_truncations_own_roots():
 
 
 def test_no_root_is_no_number(cli, tmp_path):
-    text = '[populations.a]\nvelocity = "1"\ninitial = { point = 0 }\n[variables.u]\nrate = "1 + u^2"\ninitial = 1'
+    text = '[populations.a]\nvelocity = "1"\ninitial = { point = 0 }\n'
+    text += '[variables.u]\nrate = "1 + u^2"\ninitial = 1'
     (tmp_path / "m.toml").write_text(text)
     done = cli("steady m.toml --json")
     assert (done.code, done.out) == (1, "") and "does not converge" in done.err

@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from circumulant._solver import Solver, recipe_of
-from circumulant._verify.exact import exact_checks, has_recursive_formula
+from circumulant._verify.exact import (
+    exact_checks,
+    has_recursive_formula,
+    has_yardstick,
+    stabilizer_checks,
+    unstabilized,
+)
 from circumulant._verify.modules import load_module
 from circumulant._verify.numeric import numeric_checks
 from circumulant._verify.report import Report, Verdict
@@ -35,5 +41,10 @@ def verify(
 def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Iterator[Verdict]:
     solver = Solver(recipe_of(equations))
     values = solver._values(parameters, {})
-    yield from exact_checks(equations._system)
-    yield from numeric_checks(solver, values, module, has_recursive_formula(equations._system))
+    system = equations._system
+    if module is None and not has_yardstick(system):
+        yield from stabilizer_checks(system)
+        system = unstabilized(system)
+        solver, values = Solver(system.recipe), {name: values[name] for name in system.parameters}
+    yield from exact_checks(system)
+    yield from numeric_checks(solver, values, module, has_recursive_formula(system))

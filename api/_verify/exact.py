@@ -49,8 +49,15 @@ def exact_checks(system: System) -> Iterator[Verdict]:
         name = "the Ott-Antonsen manifold is invariant without noise"
         yield _verdict(name, _Derived(_noiseless(system)).on_manifold(), "rows")
     if recipe.stabilizer != "none":
-        plain = _Derived(derive_system(replace(recipe, stabilizer="none", defaults={})))
-        yield from _stabilizer_checks(derived, plain)
+        yield from stabilizer_checks(system)
+
+
+def has_yardstick(system: System) -> bool:
+    return system.recipe.stabilizer in recursion.STABILIZERS
+
+
+def unstabilized(system: System) -> System:
+    return derive_system(replace(system.recipe, stabilizer="none", defaults={}))
 
 
 def _low_order(system: System) -> int:
@@ -100,18 +107,24 @@ def _round_trip() -> Verdict:
     return _verdict("moments -> cumulants -> moments is the identity", differences, "moments")
 
 
-def _stabilizer_checks(derived: "_Derived", plain: "_Derived") -> Iterator[Verdict]:
+def stabilizer_checks(system: System) -> Iterator[Verdict]:
+    derived, plain = _Derived(system), _Derived(unstabilized(system))
     name, labels = derived.method.stabilizer, derived.explicit.state
     added = [row - bare for row, bare in zip(derived.rows, plain.rows, strict=True)]
-    printed = derived.added_terms()
-    if printed is not None:
+    if has_yardstick(system):
+        printed = derived.added_terms()
         differences = zip(
             labels, (a - b for a, b in zip(added, printed, strict=True)), strict=False
         )
         yield _verdict(f"{name} adds exactly its term", differences, "rows")
     at_zero = {next(iter(derived.method.strengths.values())): S.Zero}
     differences = zip(labels, (term.xreplace(at_zero) for term in added), strict=False)
-    yield _verdict(f"{name} vanishes at strength 0", differences, "rows")
+    what = (
+        "rows"
+        if has_yardstick(system)
+        else "rows; the checks below leave its term out"
+    )
+    yield _verdict(f"{name} vanishes at strength 0", differences, what)
 
 
 class _Derived:
@@ -177,13 +190,11 @@ class _Derived:
         for label, row, other in zip(self.explicit.state, self.rows, expected, strict=False):
             yield label, row - other
 
-    def added_terms(self) -> list[Expr] | None:
+    def added_terms(self) -> list[Expr]:
         added = []
         for closed, forces in self.populations():
             for j in range(1, self.order + 1):
                 terms = second_route.added_terms(j, closed, forces, self.method, _OPERATIONS)
-                if terms is None:
-                    return None
                 added.append(S.Zero if closed.is_even and j % 2 else sympy.Add(*terms))
         return added
 
