@@ -218,7 +218,6 @@ def _against_order(study: Study, stabilizer: str) -> Drawn:
         chosen = results[n * len(orders) : (n + 1) * len(orders)]
         _drawing.draw_thresholds(axes, orders, chosen, case.label, case.color, case.marker)
     axes.set(xlabel=r"$N_\mathrm{trunc}$", ylabel=f"critical {_STRENGTHS[stabilizer][1]}")
-    axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _drawing.threshold_legend(axes, results, loc="lower right")
     return figure, _threshold_table([case for case, _ in grid], results)
