@@ -20,6 +20,7 @@ NUMBER = re.compile(
 _SNIFFED_LINES = 2000
 _BLOCK = 2**20
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|VALUE|DIV|REF|NUM)|%|//)+")
+_STARTS_AS_VALUE = re.compile(r"[-+]?([.,．]?\d|inf\b)|#(VALUE|DIV|REF|NUM)\b", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
@@ -195,5 +196,11 @@ def _header(above: list[Line], separator: str, width: int, numeric: list[int]) -
 def _require_names(cells: list[str], numeric: list[int], number: int) -> None:
     """A mistyped first value must not pass for a header."""
     for cell in (cells[column] for column in numeric):
-        if re.match(r"[-+]?([.,]?[0-9]|inf\b)", cell, re.IGNORECASE) and not is_number(cell):
+        if _STARTS_AS_VALUE.match(cell) and not is_number(cell):
             raise InputError(f"line {number}: {shorten(cell)!r} is not a number")
+
+
+def doubtful_header(dialect: Dialect) -> bool:
+    """Whether it might be a first row of data with a slip in it, such as "about 0.5"."""
+    names = [dialect.header[column] for column in dialect.numeric] if dialect.header else [""]
+    return is_number(names[0]) or any(re.search(r"\d[.,]\d", name) for name in names)

@@ -15,6 +15,7 @@ from circumulant._dialect import (
     NUMBER,
     Dialect,
     cells_of,
+    doubtful_header,
     is_comment,
     is_index,
     lines_of,
@@ -130,6 +131,8 @@ def _from_text(text: str, column: Choice, weights: Choice, decimal: str | None) 
     _limits.at_most("the number of lines", text.count("\n"), _limits.PHASES)
     dialect = sniff(text, decimal, weights is not None)
     header, width = dialect.header, dialect.width
+    if header and doubtful_header(dialect):
+        warn(f"{shorten(' '.join(header))!r} is read as a heading, and not as a row of data")
     angles, counts = _Numbers(decimal), _Numbers(decimal)
     if len(dialect.rows) == 1 and not header and width > 2 and column is weights is None:
         for cell in dialect.rows[0]:  # all the phases on one line
@@ -139,10 +142,9 @@ def _from_text(text: str, column: Choice, weights: Choice, decimal: str | None) 
     weight = None if weights is None else _position(weights, header, width)
     candidates = [n for n in dialect.numeric if n != weight]
     has_index = len(candidates) > 1 and _is_index_column(dialect, candidates)
+    others = [n for n in candidates[has_index:] if not header or header[n].lower() != "index"]
     phase = (
-        _only(candidates[has_index:], header)
-        if column is None
-        else _position(column, header, width)
+        _only(others or candidates, header) if column is None else _position(column, header, width)
     )
     if phase == weight:
         raise InputError("phases and weights must be different columns")

@@ -38,6 +38,7 @@ def measure(dphi, sigma, tolerance):
     for closure, stabilizer in METHODS:
         for order in (2,) if closure == "gaussian" else ORDERS:
             chosen = solver(order, closure, stabilizer)
+            chosen.integrate(0.01, 0.01)  # compiles
             seconds, run = best_time(lambda s=chosen: s.integrate(500, 1, values), 3)
             if run.outcome == "finished":
                 error = abs(run.cumulants[:, :, 0] - check.reference).max()

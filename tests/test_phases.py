@@ -88,6 +88,8 @@ def test_a_code_page(read):
         ("phase\n1.5\n2,5\n0.5\n0.7", {}, "line 3"),
         ("1.5\noops\n2.5\n0.5", {}, "line 2: 'oops' is not a number"),
         ("1.5x\n2.5\n0.5", {}, "line 1: '1.5x' is not a number"),
+        ("θ\n０．５\n2.5\n0.5", {}, "line 2"),
+        ("n,θ\n1,#DIV/0!\n2,2.5\n3,0.5", {}, "line 2: '#DIV/0!' is not a number"),
         ("1.5\ninf\n2.5", {}, "line 2"),
         ("n;phase\n" + rows("{n};{x}") + "\nmean;0.9", {}, "line 8 starts with 'mean'"),
         ("a b\n0.5 1.5\n0.7\n0.1 0.2\n0.3 0.4", {"column": "b"}, "line 3 has 1 columns"),
@@ -101,6 +103,18 @@ def test_a_code_page(read):
 def test_what_is_ambiguous_or_broken_is_not_guessed(read, content, options, message):
     with pytest.raises(cc.InputError, match=f"phases.csv.*{message}"):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "column"), [("θ\nabout 0.1\n2.5\n0.5", 1), ("n,θ\n0,lost\n1,2.5\n2,0.5", 2)]
+)
+def test_a_slip_in_the_first_row_is_not_dropped_in_silence(read, content, column):
+    with pytest.warns(cc.CircumulantWarning, match="is read as a heading"):
+        assert read(content, column=column).angles.tolist() == [2.5, 0.5]
+
+
+def test_an_index_may_come_last(read):
+    assert read("θ,index\n2.5,0\n0.5,1").angles.tolist() == [2.5, 0.5]
 
 
 def test_missing_values_are_counted_aloud(cli, tmp_path):

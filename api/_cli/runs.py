@@ -79,7 +79,8 @@ def _save(result: Any, output: Path | None) -> None:
 
 
 def _say_last_sample(run: Any) -> None:
-    say(f"{run.outcome} after {run.statistics['steps']:,} steps; at t = {run.time[-1]:g}:")
+    steps = run.statistics["steps"]
+    say(f"{run.outcome} after {steps:,} steps; the last sample, t = {run.time[-1]:g}:")
     for name, z in zip(run.populations, run.cumulants[-1, :, 0], strict=True):
         say(f"  Z_{name} = {complex_text(z)}   |Z_{name}| = {abs(z):.8g}")
     for name, series in run.variables.items():

@@ -119,11 +119,7 @@ def stabilizer_checks(system: System) -> Iterator[Verdict]:
         yield _verdict(f"{name} adds exactly its term", differences, "rows")
     at_zero = {next(iter(derived.method.strengths.values())): S.Zero}
     differences = zip(labels, (term.xreplace(at_zero) for term in added), strict=False)
-    what = (
-        "rows"
-        if has_yardstick(system)
-        else "rows; the checks below leave its term out"
-    )
+    what = "rows" if has_yardstick(system) else "rows; the checks below leave its term out"
     yield _verdict(f"{name} vanishes at strength 0", differences, what)
 
 
