@@ -33,7 +33,7 @@ class Phases:
             weights = _finite(self.weights, "weights")
             if weights.shape != self.angles.shape:
                 raise InputError("there must be one weight for each phase")
-            if weights.min() < 0 or not 0 < weights.sum() < 2**62:
+            if weights.min() < 0 or not 1e-100 < weights.sum() < 2**62:
                 raise InputError("weights must not be negative, nor all zero, nor sum above 4e18")
             object.__setattr__(self, "weights", weights)
 

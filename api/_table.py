@@ -102,7 +102,7 @@ def _phases(columns: _Columns, unit: str | None) -> Phases:
 def _from_array(path: Path, column: Choice, weights: Choice) -> _Columns:
     try:
         table = np.lib.format.open_memmap(path, "r")
-    except (OSError, ValueError, EOFError, OverflowError) as error:
+    except Exception as error:  # NumPy parses the header as Python, with all of its errors
         raise InputError(f"not a whole .npy file of numbers: {error}") from None
     if table.ndim == 2 and len(table) == 1 and column is None and weights is None:
         table = table[0]

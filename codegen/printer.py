@@ -1,6 +1,7 @@
 """SymPy assignments -> lines of Python."""
 
 import keyword
+import math
 from collections.abc import Iterable
 from itertools import accumulate
 
@@ -9,6 +10,7 @@ from sympy import Basic, Expr, Indexed
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from circumulant._errors import InputError
 from circumulant.codegen.algebra import Convolution
 from circumulant.codegen.names import ascii_name
 from circumulant.codegen.program import Assignment, J, Program
@@ -138,7 +140,7 @@ class Printer(StrPrinter):
             return f"1/{self.parenthesize(sympy.Pow(base, -exponent), PRECEDENCE['Mul'], False)}"
         operand = self.parenthesize(base, PRECEDENCE["Pow"], strict=False)
         if base.is_Rational:
-            operand = f"np.float64({float(base)!r})" if self.vectorize else f"({float(base)!r})"
+            operand = f"np.float64({_decimal(base)})" if self.vectorize else f"({_decimal(base)})"
         if not self.vectorize and exponent.is_Integer and exponent <= _LONGEST_PRODUCT:
             return f"({'*'.join([operand] * int(exponent))})"
         return f"{operand}**{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
@@ -146,11 +148,11 @@ class Printer(StrPrinter):
     def _print_Mul(self, product: Expr) -> str:
         number, rest = product.as_coeff_Mul()
         if number.is_Rational and _is_long(number):
-            return f"{float(number)!r}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
+            return f"{_decimal(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
         return str(super()._print_Mul(product))
 
     def _print_Rational(self, number: Expr) -> str:
-        return repr(float(number)) if _is_long(number) else str(number)
+        return _decimal(number) if _is_long(number) else str(number)
 
     _print_Integer = _print_Rational
 
@@ -181,6 +183,12 @@ def wrap(text: str, indent: str = "") -> list[str]:
         lines.append(margin + text[:best])
         text, margin = text[best + 1 :], indent + "        "
     return [*lines, margin + text]
+
+
+def _decimal(number: Expr) -> str:
+    if not math.isfinite(value := float(number)):
+        raise InputError("a coefficient of the equations is outside the range of double precision")
+    return repr(value)
 
 
 def _is_long(number: Expr) -> bool:

@@ -93,3 +93,16 @@ def compiles_or_is_refused(text, lorentzian):
 @given(ANY_TEXT, st.booleans())
 def test_any_text_gives_a_model_or_our_own_error(text, lorentzian):
     compiles_or_is_refused(text, lorentzian)
+
+
+@pytest.mark.parametrize(
+    ("population", "message"),
+    [
+        ({"stable_noise": {"index": "1e30", "strength": 2}}, "the index must lie in"),
+        ({"stable_noise": {"index": 17, "strength": "1e308/2"}}, "the index must lie in"),
+        ({"noise": "1e308"}, "outside the range of double precision"),
+    ],
+)
+def test_numbers_that_the_derivation_would_blow_up(population, message):
+    with pytest.raises(cc.InputError, match=message):
+        cc.derive(cc.load_model(document("1", **population))).source()

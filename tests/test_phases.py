@@ -248,3 +248,19 @@ def test_no_table_is_misread(tmp_path, table):
 def test_any_bytes_give_phases_or_our_own_error(tmp_path, content):
     found = read_or_refuse(tmp_path, content)
     assert "t.csv" in found if isinstance(found, str) else np.isfinite(found).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"(3, 2)", b"(3, 2,"), (b"'<f8'", b"'<,8'"), (b"(3, 2), }  ", b"(3,True), }")]
+)
+def test_a_damaged_header_of_an_array(tmp_path, old, new):
+    path = tmp_path / "p.npy"
+    np.save(path, np.ones((3, 2)))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    with pytest.raises(cc.InputError, match="not a whole"):
+        cc.read_phases(path)
+
+
+def test_weights_too_small_to_divide_by():
+    with pytest.raises(cc.InputError, match="nor all zero"):
+        cc.Phases([0, 1], [5e-324, 0])

@@ -78,6 +78,13 @@ def require_real_dynamics(model: Model) -> None:
                 raise term.span.error(f"the term {term.span.text} is not real; use re() or im()")
 
 
+def check_fixed_indices(model: Model) -> None:
+    """Before the derivation, which would raise numbers to these powers."""
+    for population in model.populations:
+        if (stable := population.stable_noise) and not stable.index.uses:
+            _check_index(stable.index, _Values({}))
+
+
 def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
     """Refuse parameter values, scalars or arrays, that make the model meaningless."""
     values = _Values(parameters)
@@ -92,7 +99,7 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
             values.require_between(width, "a half-width must not be negative", 0, np.inf)
         if stable := population.stable_noise:
             values.require_between(stable.strength, "a strength must not be negative", 0, np.inf)
-            values.require_between(stable.index, "the index must lie in (0, 2]", 1e-300, 2)
+            _check_index(stable.index, values)
         for component in population.initial:
             _check_component(component, values)
         total = np.atleast_1d(sum(evaluate(c.weight, parameters) for c in population.initial))
@@ -104,6 +111,10 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
 def _constant_parts(root: Node) -> list[Node]:
     """Subexpressions fixed by the parameters, the innermost first."""
     return [node for node in walk(root) if node.is_constant and node.uses and node.args][::-1]
+
+
+def _check_index(index: Node, values: "_Values") -> None:
+    values.require_between(index, "the index must lie in (0, 2]", 1e-300, 2)
 
 
 def _check_component(component: Component, values: "_Values") -> None:

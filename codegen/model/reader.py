@@ -44,6 +44,7 @@ def read_model(document: Any, name: str, where: str, read_sample: SampleReader) 
     model = _Reader(document, where, read_sample).model(name)
     model = replace(model, variables=checks.typed_variables(model))
     checks.require_real_dynamics(model)
+    checks.check_fixed_indices(model)
     return model
 
 
