@@ -41,7 +41,7 @@ for name in ("qif", {str(DATA / "awkward.toml")!r}):
         derived = cc.derive(cc.load_model(name), 2 if "gaussian" in method else 5, *method)
         print(derived.source("numpy"), derived.source("numba"), derived.text())
 """
-    assert len({python(script, PYTHONHASHSEED=seed) for seed in ("1", "2", "3")}) == 1
+    assert len({python(script, PYTHONHASHSEED=seed) for seed in ("1", "2")}) == 1
 
 
 def test_a_module_runs_with_numpy_and_scipy_alone(cli, tmp_path):

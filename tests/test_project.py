@@ -61,7 +61,7 @@ def test_the_commands_of_a_page(cli, tmp_path, page):
         (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     commands = [
-        line.removeprefix("circumulant ").split(" > ")[0]
+        line.removeprefix("circumulant ").split(" > ")[0].split(" # ")[0]
         for line in lines
         if line.startswith("circumulant ")
     ]

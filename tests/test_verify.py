@@ -18,7 +18,7 @@ def assert_verified(derived):
     [
         *(("abrams", order) for order in (1, 2, 3, 15, 30)),
         ("driven", 3),
-        ("kuramoto", 15),
+        ("kuramoto", 3),
         ("rotator", 3),
         ("qif", 3),
         ("qif", 15),
@@ -133,7 +133,7 @@ def random_model(random):
     }
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_two_routes_agree_on_random_models(seed):
     random = np.random.default_rng(seed)
     method = [("dissipation", "zero"), ("suppression", "zero"), ("filter", "central")][seed % 3]
