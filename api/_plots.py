@@ -23,6 +23,7 @@ from circumulant.runtime.emitted import Array
 from circumulant.runtime.results import Run, Sweep
 
 _MOST_POPULATIONS = 4
+_MOST_TURNS = 5
 _DIVERGED_COLOR = "0.82"
 _MARKERS = "o^sDvP"
 
@@ -86,21 +87,13 @@ def _run(run: Run) -> Figure:
     shown = run.populations[:_MOST_POPULATIONS]
     figure, (plane, moduli, *others) = panels(2 + len(shown) + bool(run.variables))
     reference = run.check.reference if run.check else None
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
-    plane.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
-    # Samples too far apart to follow the rotation would be joined by chords that mean nothing.
-    is_smooth = (abs(np.diff(run.cumulants[:, :, 0], axis=0)) < 0.3).all()
-    look = {"linewidth": 0.7} if is_smooth else {"linestyle": "", "marker": ".", "ms": 2}
+    _draw_plane(plane, run.populations, run.cumulants[:, :, 0], reference)
     for n, name in enumerate(run.populations):
         z = run.cumulants[:, n, 0]
-        plane.plot(z.real, z.imag, color=f"C{n}", **look)
-        plane.plot(z.real[0], z.imag[0], "o", color=f"C{n}", mec="k", ms=5, zorder=5)
         moduli.plot(run.time, abs(z), color=f"C{n}", label=f"population {plain(name)}")
         if reference is not None:
             label = "reference" if n == len(run.populations) - 1 else None
             moduli.plot(run.time, abs(reference[:, n]), "k--", linewidth=0.7, label=label)
-            plane.plot(reference[:, n].real, reference[:, n].imag, "k.", ms=0.8)
-    plane.set(xlabel="Re $Z$", ylabel="Im $Z$", aspect="equal", title="order parameters (o: start)")
     moduli.set(xlabel="$t$", ylabel="$|Z|$")
     moduli.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
     for n, name in enumerate(shown):
@@ -115,6 +108,36 @@ def _run(run: Run) -> Figure:
         others[-1].legend()
     figure.suptitle(_title(run) + ("" if run.outcome == "finished" else f" ({run.outcome})"))
     return figure
+
+
+def _draw_plane(axes: Any, names: Sequence[str], z: Array, reference: Array | None) -> None:
+    """Populations that turn together would fill a ring, so the most coherent one is held still."""
+    title, anchor = "order parameters", abs(z).min(axis=0).argmax()
+    turning = abs(np.diff(np.unwrap(np.angle(z[:, anchor])))).sum() / (2 * np.pi)
+    if len(names) > 1 and abs(z[:, anchor]).min() > 0.1 and turning > _MOST_TURNS:
+        title = f"$Z$ in the frame of {plain(names[anchor])}"
+        frame = np.exp(-1j * np.angle(z[:, [anchor]]))
+        z, reference = z * frame, None if reference is None else reference * frame
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+    axes.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
+    # Samples too far apart to follow the rotation would be joined by chords that mean nothing.
+    is_smooth = (abs(np.diff(z, axis=0)) < 0.3).all()
+    look = {"linewidth": 0.9} if is_smooth else {"linestyle": "", "marker": ".", "ms": 2}
+    for n, path in enumerate(z.T):
+        axes.plot(path.real, path.imag, color=f"C{n}", **look)
+        axes.plot(path.real[0], path.imag[0], "o", color=f"C{n}", mec="k", ms=5, zorder=5)
+    if reference is not None:
+        look = {"linewidth": 0.4, "linestyle": "--"} if is_smooth else look | {"ms": 0.8}
+        axes.plot(reference.real, reference.imag, color="k", **look)
+        z = np.append(z, reference)
+    low, high = ([pick(part) for part in (z.real, z.imag)] for pick in (np.min, np.max))
+    centre, half = np.add(low, high) / 2, max(0.55 * np.subtract(high, low).max(), 0.05)
+    axes.set(
+        xlim=(centre[0] - half, centre[0] + half),
+        ylim=(centre[1] - half, centre[1] + half),
+        aspect="equal",
+    )
+    axes.set(xlabel="Re $Z$", ylabel="Im $Z$", title=f"{title} (o: start)")
 
 
 def require_plottable(parameters: int) -> None:
