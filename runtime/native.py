@@ -15,6 +15,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from circumulant.runtime import cache
 from circumulant.runtime.emitted import Emitted
@@ -132,6 +134,8 @@ def _object_code(function: Any) -> bytes:
 
 
 def _load(object_code: bytes) -> tuple[llvm.ExecutionEngine, int]:
+    # This starts LLVM and tells it where Numba's helper functions are, as compiling would have.
+    rtsys.initialize(cpu_target.target_context)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
     engine.finalize_object()

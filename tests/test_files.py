@@ -158,3 +158,16 @@ except SystemExit:
     print([name for name in heavy if name in sys.modules])
 """
     assert python(script).endswith("[]\n")
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_cached_code_finds_every_function_in_a_new_process(cli, tmp_path, backend):
+    names = "sin cos tan sinh cosh tanh exp log sqrt abs arg".split()
+    terms = " + ".join(f"{name}({x})" for name in names for x in ("(1 + Z/2)", "(1 + t)"))
+    velocity = f"re({terms} + (1 + Z/2)^1.5 + (1 + t)^0.3 + 2^Z)"
+    (tmp_path / "m.toml").write_text(
+        f'[populations.a]\nvelocity = "{velocity}"\ninitial = {{ cauchy = 0.5 }}'
+    )
+    line = f"simulate m.toml --order 1 --t-end 0.1 --check --backend {backend}"
+    expected = cli(line)
+    assert expected.code == 0 and start(line).communicate() == (expected.out, "")
