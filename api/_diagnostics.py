@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from circumulant._ensemble import Ensemble
-from circumulant._errors import warn
+from circumulant._errors import InputError, warn
 from circumulant.codegen.model.evaluate import evaluate
 from circumulant.codegen.model.structure import vanishes
 from circumulant.codegen.recipe import Recipe
@@ -73,6 +73,14 @@ def warn_if_unphysical(times: Array, cumulants: Array, populations: Any, rtol: f
             f"the run is unphysical from t = {times[sample]:g}: |kappa{index + 1}| of population "
             f"{populations[population]} is {abs(cumulants[sample, population, index]):.6g}, which "
             "no distribution has. --check measures the error"
+        )
+
+
+def require_finite_start(batch: Batch) -> None:
+    if batch.status[0] == layout.UNDEFINED:
+        raise InputError(
+            "the equations have no finite value at the initial state: look for a division "
+            "by zero, a root of a negative number, or an overflow"
         )
 
 

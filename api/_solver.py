@@ -17,7 +17,7 @@ from circumulant._errors import InputError, warn
 from circumulant._sources import solver_source
 from circumulant.codegen.model.types import Model
 from circumulant.codegen.recipe import Recipe
-from circumulant.runtime import layout, solve
+from circumulant.runtime import solve
 from circumulant.runtime.batch import Batch, Job
 from circumulant.runtime.chunks import OUTPUT_PREFIX, Collector, Grid
 from circumulant.runtime.emitted import Array, load
@@ -199,11 +199,7 @@ class Solver:
         return self._as_run(job, batch)
 
     def _as_run(self, job: Job, batch: Batch) -> Run:
-        if batch.status[0] == layout.UNDEFINED:
-            raise InputError(
-                "the equations have no finite value at the initial state: look for a division "
-                "by zero, a root of a negative number, or an overflow"
-            )
+        _diagnostics.require_finite_start(batch)
         count = max(int(np.isfinite(batch.states[0, :, 0]).sum()), 1)
         cumulants, outputs = solve.observe(job, batch.states[:, :count])
         metadata = self._metadata(job, _diagnostics.OUTCOMES[batch.status[0]]) | {

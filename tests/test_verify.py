@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import DATA
+from support import DATA, equations
 
 import circumulant as cc
 from circumulant.codegen import generating, stabilizers
@@ -66,6 +66,15 @@ def test_a_sound_module_passes_and_another_models_fails(cli, tmp_path):
     assert cli("verify rotator --module m.py").code == 1
     (tmp_path / "m.py").write_text("def rhs(:")
     assert cli("verify kuramoto --module m.py").code == 2
+
+
+def test_a_velocity_with_a_denominator():
+    assert_verified(equations("im(exp(-I*phi)/(2 + Z2))", order=3))
+
+
+def test_a_model_with_no_finite_start_is_bad_input():
+    with pytest.raises(cc.InputError, match="no finite value at the initial state"):
+        cc.verify(equations("sin(phi)/t"))
 
 
 def failed_checks(tmp_path, monkeypatch, *method):

@@ -17,7 +17,7 @@ from circumulant.runtime.second_route import Closed, Forces, Method, Operations
 
 _LOW_ORDER = 4
 _ROUND_TRIP_ORDER = 8
-_OPERATIONS = Operations(sympy.I, algebra.conjugate, sympy.exp)
+_OPERATIONS = Operations(sympy.I, lambda value: algebra.conjugate(S(value)), sympy.exp)
 
 Route = Callable[[Closed, Forces, Method, Operations], list[list[Any]]]
 
@@ -80,9 +80,14 @@ def _noiseless(system: System) -> System:
 def _verdict(name: str, differences: Iterable[tuple[object, Expr]], what: str) -> Verdict:
     count = 0
     for count, (label, difference) in enumerate(differences, 1):
-        if sympy.expand(difference) != 0:
+        if not _is_zero(difference):
             return Verdict(f"exact: {name}", False, f"differs at {label} (number {count})")
     return Verdict(f"exact: {name}", True, f"{count} {what}")
+
+
+def _is_zero(value: Expr) -> bool:
+    # Expanding moves factors into denominators, where equal terms no longer look alike.
+    return bool(sympy.expand(value) == 0 or sympy.expand(sympy.numer(sympy.together(value))) == 0)
 
 
 def _first_cumulants() -> Verdict:

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from circumulant import _arguments
+from circumulant import _arguments, _diagnostics
 from circumulant._ensemble import Ensemble
 from circumulant._errors import InputError
 from circumulant._solver import Solver
@@ -25,6 +26,7 @@ _INITIAL_TOLERANCE = 1e-10
 _INITIAL_MOMENTS = 6
 _RANDOM_STATES = 3
 _TRAJECTORY = np.linspace(0, 1.5, 4)
+_MOST_ROUNDS = 20  # of the stepper; a trajectory that crawls is checked as far as it got
 _DIFFERENCE_STEP = 1e-4
 
 Errors = Iterable[Array]
@@ -76,7 +78,9 @@ class _Checks:
         self.random = [self.random_point(values) for _ in range(_RANDOM_STATES)]
         job = Job(self.emitted, _TRAJECTORY, values, 1e-6)
         batch = Batch.starting(job)
-        solve.integrate(job, batch)
+        rounds = count()
+        solve.integrate(job, batch, lambda done: next(rounds) > _MOST_ROUNDS)
+        _diagnostics.require_finite_start(batch)
         opinion = self.opinion(values)
         self.trajectory = [
             _Point(float(t), state, values, opinion)
@@ -165,11 +169,11 @@ class _Checks:
     def initial_state(self, values: Mapping[str, float]) -> Array:
         ensemble, state = Ensemble(self.recipe.model, values), self.module.initial_state(values)
         # The even closure drops the third cumulant of a state that has one.
-        count = min(self.recipe.order, 2 if self.recipe.closure == "even" else _INITIAL_MOMENTS)
+        reach = min(self.recipe.order, 2 if self.recipe.closure == "even" else _INITIAL_MOMENTS)
         errors = np.zeros((ensemble.count, self.recipe.order))
         for number, kappa in enumerate(self.module.cumulants(state)):
-            moments = recursion.moments_of([0, *kappa[:count]])[1:]
-            errors[number, :count] = abs(moments - ensemble.initial_moments(number, count))
+            moments = recursion.moments_of([0, *kappa[:reach]])[1:]
+            errors[number, :reach] = abs(moments - ensemble.initial_moments(number, reach))
         variables = np.array(ensemble.initial_variables)
         return np.append(
             errors, abs(state[errors.size :] - variables) / np.maximum(abs(variables), 1)
