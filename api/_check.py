@@ -7,8 +7,9 @@ import numpy as np
 
 from circumulant._ensemble import Ensemble, recording_arithmetic
 from circumulant.codegen.model.types import Model
+from circumulant.runtime.batch import Progress
 from circumulant.runtime.emitted import Array
-from circumulant.runtime.reference import Progress, solve_reference
+from circumulant.runtime.reference import solve_reference
 from circumulant.runtime.results import Check
 
 _LOOSEST_REFERENCE = 1e-4

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from circumulant._errors import printable, shorten
 from circumulant._threshold import Threshold
-from circumulant.runtime.files import check_output, output_file
+from circumulant.runtime.files import output_file
 
 SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -46,8 +46,7 @@ def panels(count: int, width: float = 4.6, height: float = 3.9) -> tuple[Figure,
 
 
 def save(figure: Figure, path: Path) -> None:
-    check_output(path, SUFFIXES)
-    with output_file(path) as file:
+    with output_file(path, SUFFIXES) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=170)
 
 

@@ -17,9 +17,10 @@ from circumulant._drawing import panels
 from circumulant._errors import CircumulantWarning, ConvergenceError
 from circumulant._models import load_model
 from circumulant._plots import draw_moduli
-from circumulant._solver import Progress, Solver
+from circumulant._solver import Solver
 from circumulant._threshold import Search, Threshold, run_searches
 from circumulant.codegen.recipe import Recipe
+from circumulant.runtime.batch import Progress
 from circumulant.runtime.emitted import Array
 from circumulant.runtime.files import output_file
 from circumulant.runtime.results import Run

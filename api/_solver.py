@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -18,7 +18,7 @@ from circumulant._sources import solver_source
 from circumulant.codegen.model.types import Model
 from circumulant.codegen.recipe import Recipe
 from circumulant.runtime import solve
-from circumulant.runtime.batch import Batch, Job
+from circumulant.runtime.batch import Batch, Job, Progress
 from circumulant.runtime.chunks import OUTPUT_PREFIX, Collector, Grid
 from circumulant.runtime.emitted import Array, load
 from circumulant.runtime.results import Interrupted, Run, Sweep
@@ -26,8 +26,6 @@ from circumulant.runtime.storage import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from circumulant.codegen.equations import Equations
-
-Progress = Callable[[float], None]
 
 
 def no_progress(done: float) -> None:

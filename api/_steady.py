@@ -10,13 +10,13 @@ import numpy as np
 
 from circumulant import _arguments, _limits
 from circumulant._errors import ConvergenceError, warn
-from circumulant._solver import Progress, Solver, no_progress, recipe_of
+from circumulant._solver import Solver, no_progress, recipe_of
 from circumulant._sources import solver_source
 from circumulant.codegen.model.structure import vanishes
 from circumulant.codegen.model.tree import Node
 from circumulant.codegen.recipe import Recipe
 from circumulant.runtime import layout, solve
-from circumulant.runtime.batch import Batch, Job
+from circumulant.runtime.batch import Batch, Job, Progress
 from circumulant.runtime.emitted import Array, Emitted, load
 from circumulant.runtime.newton import Newton, Root
 

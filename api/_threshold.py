@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from circumulant import _arguments
-from circumulant._solver import Progress, Solver, no_progress
+from circumulant._solver import Solver, no_progress
 from circumulant.runtime import layout, solve
-from circumulant.runtime.batch import Batch, Job
+from circumulant.runtime.batch import Batch, Job, Progress
 from circumulant.runtime.emitted import Array
 
 _DESCENT = 0.9 ** np.arange(89)  # down to 1e-4 of the largest strength

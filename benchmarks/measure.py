@@ -6,6 +6,8 @@ import sys
 import tempfile
 import time
 
+CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01"
+
 
 def best_time(function, repeats=5):
     """The shortest of several runs, and the last result."""

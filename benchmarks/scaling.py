@@ -10,11 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import best_time, cold, command, python, table
+from measure import CASE, best_time, cold, command, python, table
 
 import circumulant as cc
 
-CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01"
 TIMED_SWEEP = """
 import time, numpy as np, circumulant as cc
 solver = cc.build(cc.derive(cc.load_model("abrams"), 15, "dissipation"))

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import peers
 from matplotlib.figure import Figure
-from measure import best_time, cold, command, python, table
+from measure import CASE, best_time, cold, command, python, table
 
 import circumulant as cc
 
@@ -20,7 +20,6 @@ TARGET = 2e-6
 OURS, EMITTED = "Circumulant", "LSODA on the emitted module"
 RTOLS = [10 ** (-n / 2) for n in range(6, 21)]
 STRENGTHS = np.linspace(0.3, 0.6, 128)
-CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01"
 FIRST_RESULT = (
     "import circumulant as cc; cc.build(cc.derive(cc.load_model('abrams'), 15, 'dissipation'))"
     ".integrate(1000, 10, {'q1': 0.4, 'sigma': 0.01})"

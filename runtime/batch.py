@@ -8,7 +8,8 @@ import numpy as np
 from circumulant.runtime import layout
 from circumulant.runtime.emitted import Array, Emitted, Parameters
 
-# Called with the fraction done; it returns True to stop the work.
+# Both are called with the fraction done; a watcher returns True to stop the work.
+Progress = Callable[[float], None]
 Watcher = Callable[[float], bool]
 
 

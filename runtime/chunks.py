@@ -11,7 +11,7 @@ import numpy as np
 
 from circumulant._errors import warn
 from circumulant.runtime import cache, solve
-from circumulant.runtime.batch import Batch, Job, Watcher
+from circumulant.runtime.batch import Batch, Job, Progress, Watcher
 from circumulant.runtime.emitted import Array
 from circumulant.runtime.storage import write_arrays
 
@@ -99,7 +99,7 @@ class Collector:
         self.resumed = 0
         self._folder = folder / grid.digest if folder else None
 
-    def run(self, execute: Executor, progress: Callable[[float], None]) -> None:
+    def run(self, execute: Executor, progress: Progress) -> None:
         missing = [number for number in range(self.grid.chunk_count) if not self._resume(number)]
         for number, chunk in execute((n, self.grid.job_of(n)) for n in missing) if missing else ():
             self._store(number, chunk)

@@ -30,9 +30,9 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def output_file(path: Path) -> Iterator[BinaryIO]:
+def output_file(path: Path, suffixes: Sequence[str] = ()) -> Iterator[BinaryIO]:
     """`replacing`, with a failure reported in the user's terms."""
-    check_output(path)
+    check_output(path, suffixes)
     try:
         with replacing(path) as file:
             yield file

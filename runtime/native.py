@@ -43,16 +43,13 @@ _loaded: dict[tuple[str, int], tuple[llvm.ExecutionEngine, int]] = {}
 def stepper_and_kernel(emitted: Emitted, width: int) -> tuple[Callable[..., int], int]:
     """`advance` of the stepper module, which releases the interpreter's lock, and a kernel."""
     prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[_POINTER] * 11, *[ctypes.c_int64] * 3)
-    with _lock:
-        if ("stepper", width) in _loaded:
-            return prototype(_loaded["stepper", width][1]), kernel_address(emitted, width)
 
-        def compile_both() -> bytes:
-            with _stepper_elsewhere(width) as wait:
-                kernel_address(emitted, width)
-                return wait() or stepper_code(width)
+    def compile_both() -> bytes:
+        with _stepper_elsewhere(width) as wait:
+            kernel_address(emitted, width)
+            return wait() or stepper_code(width)
 
-        return prototype(_address("stepper", width, compile_both)), kernel_address(emitted, width)
+    return prototype(_address("stepper", width, compile_both)), kernel_address(emitted, width)
 
 
 def kernel_address(emitted: Emitted, width: int) -> int:

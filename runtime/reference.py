@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from circumulant.runtime import native, tape
+from circumulant.runtime.batch import Progress
 from circumulant.runtime.emitted import Array
 from circumulant.runtime.ensemble import Ensemble
-
-Progress = Callable[[float], None]
 
 _MODES = (16, 32, 64, 128, 192, 256, 384, 512, 768, 1024)
 _MOST_STEPS = 10**8
@@ -35,7 +34,7 @@ class Reference:
 
 
 def solve_reference(
-    ensemble: Ensemble, times: Array, accuracy: float, progress: Progress = lambda done: None
+    ensemble: Ensemble, times: Array, accuracy: float, progress: Progress
 ) -> Reference:
     bunches = ensemble.bunches()
     attempts = (

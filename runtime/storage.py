@@ -14,7 +14,7 @@ import numpy as np
 
 from circumulant._errors import InputError
 from circumulant.runtime.emitted import Array
-from circumulant.runtime.files import check_output, output_file
+from circumulant.runtime.files import output_file
 from circumulant.runtime.results import Check, Run, Sweep
 
 FORMAT_VERSION = 1
@@ -22,8 +22,7 @@ SUFFIXES = (".npz", ".csv")
 
 
 def save(result: Run | Sweep, path: Path) -> None:
-    check_output(path, SUFFIXES)
-    with output_file(path) as file:
+    with output_file(path, SUFFIXES) as file:
         if path.suffix.lower() == ".npz":
             write_arrays(file, _arrays(result))
         else:

@@ -43,8 +43,8 @@ def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Itera
     values = solver._values(parameters, {})
     system = equations._system
     if module is None and not has_yardstick(system):
-        yield from stabilizer_checks(system)
         system = unstabilized(system)
+        yield from stabilizer_checks(equations._system, system)
         solver, values = Solver(system.recipe), {name: values[name] for name in system.parameters}
     yield from exact_checks(system)
     yield from numeric_checks(solver, values, module, has_recursive_formula(system))

@@ -24,10 +24,8 @@ Route = Callable[[Closed, Forces, Method, Operations], list[list[Any]]]
 
 def has_recursive_formula(system: System) -> bool:
     """Whether it is of the paper's kind: one harmonic, and additive Gaussian noise."""
-    return all(
-        {*chain.equation.velocity} <= {-1, 0, 1}
-        and {*chain.equation.noise} <= {0}
-        and chain.equation.stable_strength == 0
+    return _has_one_harmonic(system) and all(
+        {*chain.equation.noise} <= {0} and chain.equation.stable_strength == 0
         for chain in system.chains
     )
 
@@ -39,17 +37,23 @@ def exact_checks(system: System) -> Iterator[Verdict]:
     if has_recursive_formula(system):
         differences = derived.minus(second_route.rows_by_formula)
         yield _verdict("the chain equals the recursive formula", differences, "rows, term by term")
-    low = _Derived(derive_system(replace(recipe, order=min(recipe.order, _low_order(system)))))
+    order = _low_order(system)
+    low = (
+        derived if recipe.order <= order else _Derived(derive_system(replace(recipe, order=order)))
+    )
     differences = low.minus(second_route.rows_by_moments)
     name = f"moments as polynomials give the same rows at order {low.order}"
     yield _verdict(name, differences, "rows")
-    if recipe.order > 1 and all(
-        {*chain.equation.velocity} <= {-1, 0, 1} for chain in system.chains
-    ):
+    if recipe.order > 1 and _has_one_harmonic(system):
         name = "the Ott-Antonsen manifold is invariant without noise"
         yield _verdict(name, _Derived(_noiseless(system)).on_manifold(), "rows")
     if recipe.stabilizer != "none":
-        yield from stabilizer_checks(system)
+        yield from _stabilizer_checks(derived, unstabilized(system))
+
+
+def stabilizer_checks(system: System, plain: System) -> Iterator[Verdict]:
+    """These alone, for a stabilizer that the other checks must leave out."""
+    return _stabilizer_checks(_Derived(system), plain)
 
 
 def has_yardstick(system: System) -> bool:
@@ -58,6 +62,10 @@ def has_yardstick(system: System) -> bool:
 
 def unstabilized(system: System) -> System:
     return derive_system(replace(system.recipe, stabilizer="none", defaults={}))
+
+
+def _has_one_harmonic(system: System) -> bool:
+    return all({*chain.equation.velocity} <= {-1, 0, 1} for chain in system.chains)
 
 
 def _low_order(system: System) -> int:
@@ -112,10 +120,9 @@ def _round_trip() -> Verdict:
     return _verdict("moments -> cumulants -> moments is the identity", differences, "moments")
 
 
-def stabilizer_checks(system: System) -> Iterator[Verdict]:
-    derived, plain = _Derived(system), _Derived(unstabilized(system))
-    name, labels = derived.method.stabilizer, derived.explicit.state
-    added = [row - bare for row, bare in zip(derived.rows, plain.rows, strict=True)]
+def _stabilizer_checks(derived: "_Derived", plain: System) -> Iterator[Verdict]:
+    system, name, labels = derived.system, derived.method.stabilizer, derived.explicit.state
+    added = [row - bare for row, bare in zip(derived.rows, _Derived(plain).rows, strict=True)]
     if has_yardstick(system):
         printed = derived.added_terms()
         differences = zip(
