@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint generated benchmark
+.PHONY: demo test test-long lint generated benchmark
 
 demo: .venv/has-base
 	mkdir -p demo
@@ -15,17 +15,23 @@ demo: .venv/has-base
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-# mypy cannot follow the editable install's mapping of folders, so it reads an installed copy.
+test-long: .venv/has-test
+	@command -v pdflatex >/dev/null || echo "pdflatex is missing (texlive-latex-base): LaTeX is not compiled"
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "long or latex"
+
+# mypy and import-linter cannot follow the mapping of folders, so they read an installed copy.
 lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/ruff check --quiet --preview --select import-private-name api codegen core runtime
 	rm -rf build
 	$(INSTALL) --no-deps --target build/installed .
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p circumulant
+	cd build/installed && ../../$(BIN)/lint-imports --config ../../.importlinter --no-cache
 	rm -rf build
 
 generated: .venv/has-base
-	$(BIN)/python -m circumulant._sources generated
+	$(BIN)/python -m circumulant.solving.sources generated
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/speed.py docs/figures/speed.png

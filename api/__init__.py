@@ -4,28 +4,29 @@
     equations = derive(model, order=15, stabilizer="dissipation")
     run = build(equations).integrate(t_end=1000, parameters={"G": 0.4})
 
-The names in `__all__` are the public interface. Everything else may change.
+The names in `__all__` are the public interface. Everything else may change. This room imports
+all the others, on first use.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from circumulant._errors import CircumulantWarning, ConvergenceError, InputError
-    from circumulant._models import load_model
-    from circumulant._phases import Phases, SampleCumulants
-    from circumulant._plots import plot
-    from circumulant._solver import Solver, build, derive
-    from circumulant._steady import Branch, SteadyState, follow, steady
-    from circumulant._table import read_phases
-    from circumulant._threshold import Threshold, threshold
-    from circumulant._verify import Report, verify
-    from circumulant.codegen.equations import Equations
-    from circumulant.codegen.model.types import Model
-    from circumulant.runtime.results import Check, Interrupted, Run, Sweep
-    from circumulant.runtime.storage import load_run
+from circumulant.core.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from circumulant.analyses.steady import Branch, SteadyState, follow, steady
+    from circumulant.analyses.threshold import Threshold, threshold
+    from circumulant.codegen.equations import Equations
+    from circumulant.core.errors import CircumulantWarning, ConvergenceError, InputError
+    from circumulant.core.model.types import Model
+    from circumulant.core.tables.phases import Phases, SampleCumulants
+    from circumulant.core.tables.reader import read_phases
+    from circumulant.models.loading import load_model
+    from circumulant.plots.results import plot
+    from circumulant.runtime.results.values import Check, Interrupted, Run, Sweep, load_run
+    from circumulant.solving.solver import Solver, build, derive
+    from circumulant.verification import Report, verify
+
 __all__ = [
     "Branch", "Check", "CircumulantWarning", "ConvergenceError", "Equations", "InputError",
     "Interrupted", "Model", "Phases", "Report", "Run", "SampleCumulants", "Solver", "SteadyState",
@@ -35,19 +36,18 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without SymPy, Numba or even NumPy.
 _HOMES = {
-    "_errors": ("CircumulantWarning", "ConvergenceError", "InputError"),
-    "_models": ("load_model",),
-    "_phases": ("Phases", "SampleCumulants"),
-    "_plots": ("plot",),
-    "_solver": ("Solver", "build", "derive"),
-    "_steady": ("Branch", "SteadyState", "follow", "steady"),
-    "_table": ("read_phases",),
-    "_threshold": ("Threshold", "threshold"),
-    "_verify": ("Report", "verify"),
+    "analyses.steady": ("Branch", "SteadyState", "follow", "steady"),
+    "analyses.threshold": ("Threshold", "threshold"),
     "codegen.equations": ("Equations",),
-    "codegen.model.types": ("Model",),
-    "runtime.results": ("Check", "Interrupted", "Run", "Sweep"),
-    "runtime.storage": ("load_run",),
+    "core.errors": ("CircumulantWarning", "ConvergenceError", "InputError"),
+    "core.model.types": ("Model",),
+    "core.tables.phases": ("Phases", "SampleCumulants"),
+    "core.tables.reader": ("read_phases",),
+    "models.loading": ("load_model",),
+    "plots.results": ("plot",),
+    "runtime.results.values": ("Check", "Interrupted", "Run", "Sweep", "load_run"),
+    "solving.solver": ("Solver", "build", "derive"),
+    "verification": ("Report", "verify"),
 }
 
 

@@ -1,3 +1,3 @@
-from circumulant._cli import main
+from circumulant.commands import main
 
 main()

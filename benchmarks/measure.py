@@ -21,9 +21,9 @@ def best_time(function, repeats=5):
     return shortest, result
 
 
-def python(*arguments, cache=None):
+def python(*arguments, cache=None, **environment):
     """Seconds, peak memory in MB and output of a new Python; `cache` is a folder to use."""
-    environment = os.environ | ({"CIRCUMULANT_CACHE_DIR": cache} if cache else {})
+    environment = os.environ | environment | ({"CIRCUMULANT_CACHE_DIR": cache} if cache else {})
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen([sys.executable, *arguments], env=environment, stdout=output)
@@ -40,13 +40,36 @@ def python(*arguments, cache=None):
         )
 
 
-def cold(*arguments):
-    """Seconds with an empty cache: the best of three."""
-    times = []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as cache:
-            times.append(python(*arguments, cache=cache)[0])
-    return min(times)
+def cold(*arguments, **environment):
+    """Seconds of a new Python with an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        return python(*arguments, cache=cache, **environment)[0]
+
+
+def timed(function):
+    """A measurement for `in_turns`."""
+    return lambda: best_time(function, 3)[0]
+
+
+def in_turns(ours, theirs, rounds=5):
+    """Seconds of two measurements taken in turns, from the round whose ratio is the median.
+
+    A slow spell of the machine then weighs on both sides of a ratio, or spoils only one round.
+    """
+    pairs = []
+    for number in range(rounds):
+        step = -1 if number % 2 else 1
+        pairs.append([measure() for measure in (ours, theirs)[::step]][::step])
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
+
+
+def ratios(title, rows):
+    """Print rows of (name, our seconds, the peer's, the least ratio); whether all are met."""
+    table(
+        (title, "ours (s)", "peer (s)", "ratio", "required"),
+        ((name, f"{a:.3g}", f"{b:.3g}", f"{b / a:.3g}", least or "") for name, a, b, least in rows),
+    )
+    return all(b / a >= (least or 0) for _, a, b, least in rows)
 
 
 def command(line):

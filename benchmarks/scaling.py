@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import CASE, best_time, cold, command, python, table
+from measure import CASE, best_time, cold, command, in_turns, python, table
 
 import circumulant as cc
 
@@ -65,8 +65,8 @@ def workers():
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(seconds, (1024, 1024), (1, 1)))
 
-    ratio = min(seconds(2048, 2) for _ in range(3)) / min(apart() for _ in range(3))
-    yield "time of two workers over that of two processes", ratio, 1 / 0.9
+    together, separate = in_turns(lambda: seconds(2048, 2), apart, rounds=7)
+    yield "time of two workers over that of two processes", together / separate, 1 / 0.9
 
 
 def operations(order):
@@ -93,11 +93,11 @@ def vector_share():
     """The share of the sweep kernel's arithmetic instructions that are packed, on x86."""
     import llvmlite.binding as llvm
 
-    from circumulant.runtime import native, stepper
+    from circumulant.runtime.compile import emitted, entries, native
 
-    module = cc.build(cc.derive(cc.load_model("abrams"), 15, "dissipation"))._emitted.module
-    kernel = stepper.compile_kernel(module._kernel, native.SWEEP_LANES)
-    assembly = native._target_machine().emit_assembly(llvm.parse_assembly(kernel.inspect_llvm()))
+    source = cc.derive(cc.load_model("abrams"), 15, "dissipation").source("numba")
+    kernel = entries.kernel_entry(emitted.load(source).kernel, native.SWEEP_LANES)
+    assembly = native.target_machine().emit_assembly(llvm.parse_assembly(kernel.inspect_llvm()))
     kinds = re.findall(r"\bv(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\b", assembly)
     return f"{kinds.count('p')} of {len(kinds)}"
 

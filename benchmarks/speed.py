@@ -7,12 +7,13 @@ required ratio is missed.
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import peers
 from matplotlib.figure import Figure
-from measure import CASE, best_time, cold, command, python, table
+from measure import CASE, best_time, cold, command, in_turns, python, ratios, table, timed
 
 import circumulant as cc
 
@@ -104,36 +105,63 @@ def sweep_seconds(case, peer):
     exact = ours(1e-12)
     rtol = next(rtol for rtol in RTOLS if abs(ours(rtol) - exact).max() <= TARGET)
     run, tolerance = peer
-    theirs = best_time(lambda: [run(g, case.initial, tolerance) for g in STRENGTHS], 1)[0]
-    return best_time(lambda: ours(rtol))[0] / len(STRENGTHS), theirs / len(STRENGTHS)
+    some = STRENGTHS[::16]
+    return in_turns(
+        lambda: best_time(lambda: ours(rtol), 1)[0] / len(STRENGTHS),
+        lambda: (
+            best_time(lambda: [run(g, case.initial, tolerance) for g in some], 1)[0] / len(some)
+        ),
+    )
+
+
+def trajectory_seconds(case, best, runs, peer):
+    """Ours and a peer's, each at its best tolerance."""
+    sides = (partial(runs[name], 0.4, case.initial, best[name][2]) for name in (OURS, peer))
+    return in_turns(*map(timed, sides), rounds=5 if best[peer][0] < 1 else 1)
+
+
+def best_of(family, best):
+    names = (name for name in best if name.startswith(family))
+    return min(names, key=lambda name: best[name][0], default=None)
 
 
 def headline(case, best, runs):
-    peer = min(
-        (name for name in best if name.startswith("JiTCODE")), key=lambda name: best[name][0]
-    )
-    ours, theirs = sweep_seconds(case, (runs[peer], best[peer][2]))
-    with tempfile.TemporaryDirectory() as folder:
-        first = cold(
-            *command(f"simulate {CASE} --t-end 1000 --sample 10 --output {folder}/run.npz")
-        )
-    script = str(Path(__file__).with_name("peers.py"))
-    builds = {kind: min(python(script, kind) for _ in range(3)) for kind in ("jacobian", "lean")}
-    build = {kind: float(output.split()[-1]) for kind, (_, _, output) in builds.items()}
+    peer, script = best_of("JiTCODE", best), str(Path(__file__).with_name("peers.py"))
+
+    def by_command():
+        with tempfile.TemporaryDirectory() as folder:
+            return cold(
+                *command(f"simulate {CASE} --t-end 1000 --sample 10 --output {folder}/r.npz")
+            )
+
+    def build(kind):
+        return lambda: float(python(script, kind)[2].split()[-1])
+
     rows = [
-        ("one trajectory", best[OURS][0], best[peer][0], 5),
-        ("a sweep of 128 values of G, per trajectory and core", ours, theirs, 20),
-        (f"one trajectory, beside {EMITTED}", best[OURS][0], best[EMITTED][0], 100),
-        ("first result, beside JiTCODE's build with a Jacobian", first, build["jacobian"], 1),
-        ("the same through Python, which derives", cold("-c", FIRST_RESULT), build["jacobian"], 1),
-        ("first result, beside JiTCODE's build without one", first, build["lean"], None),
-        ("the same, with JiTCODE's imports counted as ours are", first, builds["lean"][0], None),
-    ]
-    table(
-        ("order 15, σ = 0.01", "ours (s)", "peer (s)", "ratio", "required"),
-        ((name, f"{a:.3g}", f"{b:.3g}", f"{b / a:.3g}", least or "") for name, a, b, least in rows),
-    )
-    return all(b / a >= (least or 0) for _, a, b, least in rows)
+        ("one trajectory", *trajectory_seconds(case, best, runs, peer), 5),
+        (
+            "a sweep of 128 values of G, per trajectory and core",
+            *sweep_seconds(case, (runs[peer], best[peer][2])), 20,
+        ),
+        (f"one trajectory, beside {EMITTED}", *trajectory_seconds(case, best, runs, EMITTED), 100),
+        (
+            "first result, beside JiTCODE's build with a Jacobian",
+            *in_turns(by_command, build("jacobian")), 1,
+        ),
+        (
+            "the same through Python, which derives",
+            *in_turns(lambda: cold("-c", FIRST_RESULT), build("jacobian")), 1,
+        ),
+        (
+            "first result, beside JiTCODE's build without one",
+            *in_turns(by_command, build("lean")), None,
+        ),
+        (
+            "the same, with JiTCODE's imports counted as ours are",
+            *in_turns(by_command, lambda: python(script, "lean")[0]), None,
+        ),
+    ]  # fmt: skip
+    return ratios("order 15, σ = 0.01", rows)
 
 
 def main():
@@ -147,13 +175,14 @@ def main():
                 by_name[name], runs[name] = case.curve(run, tolerances), run
             best = {name: point for name, points in by_name.items() if (point := fastest(points))}
             ours = best[OURS][0]
-            losses += [f"{name} at order {order}" for name in best if best[name][0] < ours]
             cells = []
             for family in ("JiTCODE", "heyoka", "SciPy"):
-                found = [point[0] for name, point in best.items() if name.startswith(family)]
-                cells.append(
-                    f"{min(found) / ours:.0f}" if found else f"> {peers.TIME_LIMIT / ours:.0f}"
-                )
+                if (peer := best_of(family, best)) is None:
+                    cells.append(f"> {peers.TIME_LIMIT / ours:.0f}")
+                    continue
+                mine, theirs = trajectory_seconds(case, best, runs, peer)
+                cells.append(f"{theirs / mine:.0f}")
+                losses += [f"{peer} at order {order}"] * (theirs < mine)
             rows.append((order, sigma, f"{1e3 * ours:.1f}", f"{best[OURS][2]:.0e}", *cells))
             if (order, sigma) == (15, 0.01):
                 is_met = headline(case, best, runs)

@@ -1,9 +1,13 @@
-"""The compiler: model file -> Model -> Equations -> source text. Internal.
+"""The generator: Model -> Equations -> source text. All SymPy and Jinja are here.
 
-model        TOML text      -> Model         parsed and checked, without SymPy
-phase        Model          -> PhaseEquation Fourier coefficients of velocity and noise
-generating   PhaseEquation  -> rows          through the moment-generating function
-stabilizers  rows           -> rows
-derivation   runs the stages above, and returns Equations
-emit         Equations      -> source        a NumPy or a Numba module
+recipe      what to derive: a model, an order and a method
+derive/     Model -> the infinite chain, from the generating function
+methods/    closures and stabilizers
+system      the chain and its method -> a closed System
+show/       System -> text, LaTeX and JSON
+emit/       System -> the source of a module
+equations   a System as users see it
+symbolic/   what all of these are written in
+
+Imports `core` and `templates`, and never `runtime`.
 """

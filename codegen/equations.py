@@ -7,11 +7,12 @@ from types import MappingProxyType
 
 from sympy import Expr, Symbol
 
-from circumulant.codegen import display
-from circumulant.codegen.derivation import System
-from circumulant.codegen.emit import emit
-from circumulant.codegen.explicit import Explicit, write_out
-from circumulant.codegen.model.types import Model
+from circumulant.codegen.emit.module import emit
+from circumulant.codegen.show import display
+from circumulant.codegen.show.explicit import Explicit, write_out
+from circumulant.codegen.system import System
+from circumulant.core.errors import InputError
+from circumulant.core.model.types import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,3 +92,10 @@ class Equations:
             f"Equations({self.model.name!r}, order={self.order}, "
             f"stabilizer={self.stabilizer!r}, closure={self.closure!r})"
         )
+
+
+def system_of(equations: Equations) -> System:
+    """For the other rooms. It is no attribute, so that it stays out of the public interface."""
+    if not isinstance(equations, Equations):
+        raise InputError(f"expected equations from derive(), not {type(equations).__name__}")
+    return equations._system  # noqa: SLF001

@@ -5,12 +5,11 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
-from circumulant import _limits
-from circumulant._errors import InputError
-from circumulant.codegen.model.types import Model
+from circumulant.core.errors import InputError
+from circumulant.core.limits import checked_order
+from circumulant.core.model.types import Model
 
 
 @dataclass(frozen=True)
@@ -45,15 +44,3 @@ class Recipe:
     def fingerprint(self) -> str:
         choices = [self.order, self.stabilizer, self.closure, dict(self.defaults)]
         return hashlib.sha256(json.dumps([self.document, *choices]).encode()).hexdigest()[:32]
-
-
-def checked_order(order: Any) -> int:
-    if (
-        isinstance(order, bool)
-        or not isinstance(order, Integral)
-        or not 1 <= int(order) <= _limits.ORDER
-    ):
-        raise InputError(
-            f"the order must be whole, from 1 to the limit of {_limits.ORDER}, not {order!r}"
-        )
-    return int(order)

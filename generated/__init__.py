@@ -1,1 +1,1 @@
-"""Solvers for the paper's model, written by `make generated`. Never edit them by hand."""
+"""Committed solvers for `abrams`, from `make generated`. They import only NumPy and Numba."""

@@ -1,1 +1,11 @@
-"""Loads emitted modules and integrates them. Internal, and free of SymPy."""
+"""All that runs: an emitted module -> results, and the second opinions on them.
+
+compile/     source -> machine code, and the cache
+integrate/   one trajectory, or a few in lanes
+sweep/       chunks, threads and Dask
+steady/      roots and their eigenvalues
+results/     Run, Sweep and their files
+reference/   hand-written yardsticks, and solutions that use no emitted code
+
+Imports `core`, and never `codegen`, SymPy or Jinja.
+"""

@@ -1,1 +1,1 @@
-"""Jinja templates of the emitted modules."""
+"""Jinja templates of the emitted modules. `codegen.emit` fills them; they import nothing."""

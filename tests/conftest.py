@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
-from circumulant._cli import main
+from circumulant.commands import main
 
 settings.register_profile(
     "seeded",

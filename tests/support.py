@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+import pytest
+
 import circumulant as cc
 
 ROOT = Path(__file__).parent.parent
@@ -62,3 +64,9 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
+
+
+def long(*cases):
+    """Cases of a parametrized test that only `make test-long` runs."""
+    arguments = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*values, marks=pytest.mark.long) for values in arguments]

@@ -4,15 +4,16 @@ import ast
 import json
 import re
 import runpy
+import tomllib
 
 import pytest
 from support import ROOT, python
 
 import circumulant as cc
-from circumulant.codegen import stabilizers
+from circumulant.codegen.methods import registry, stabilizers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SHARED_LEAVES = ("circumulant._errors", "circumulant._limits")
+SHARED_LEAVES = ("circumulant.core",)
 
 
 def blocks(page, language):
@@ -39,8 +40,20 @@ def test_the_two_halves_share_no_code(half, foreign):
     assert not [name for name in names if name.startswith(foreign)]
 
 
+def test_every_room_is_shipped_and_says_what_it_may_import():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    rooms = {
+        ".".join([package, *path.parent.relative_to(ROOT / folder).parts]): path
+        for package, folder in settings["package-dir"].items()
+        for path in (ROOT / folder).rglob("__init__.py")
+    }
+    assert sorted(rooms) == settings["packages"]
+    for name, path in rooms.items():
+        assert "import" in ast.get_docstring(ast.parse(path.read_text("utf-8"))).lower(), name
+
+
 def test_help_imports_nothing_heavy():
-    assert python("import sys, circumulant._cli; print('numpy' in sys.modules)") == "False\n"
+    assert python("import sys, circumulant.commands; print('numpy' in sys.modules)") == "False\n"
 
 
 def test_every_public_name_is_there_and_documented():
@@ -84,8 +97,9 @@ def test_the_code_of_a_page(page, tmp_path, monkeypatch):
 
 def test_the_stabilizer_of_the_manual_needs_one_file(tmp_path, monkeypatch):
     monkeypatch.setenv("CIRCUMULANT_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(stabilizers, "STABILIZERS", dict(stabilizers.STABILIZERS))
-    exec(blocks("docs/stabilizers.md", "python")[0], dict(vars(stabilizers)))
+    (tmp_path / "quartic.py").write_text(blocks("docs/stabilizers.md", "python")[0], "utf-8")
+    monkeypatch.setattr(stabilizers, "__path__", [*stabilizers.__path__, str(tmp_path)])
+    monkeypatch.setattr(registry, "STABILIZERS", registry.load_stabilizers())
     derived = cc.derive(cc.load_model("abrams"), 12, "quartic")
     assert cc.build(derived).integrate(100, parameters={"q1": 0.4}).outcome == "finished"
     assert cc.verify(derived).passed

@@ -1,0 +1,124 @@
+"""The options that commands share, and how their text is read."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from circumulant.codegen.methods import catalogue
+from circumulant.core import limits
+from circumulant.core.errors import InputError, shorten
+
+if TYPE_CHECKING:
+    from circumulant.codegen.recipe import Recipe
+    from circumulant.core.types import Array
+
+ORDER_HELP = f"Cumulants kept per population, 1 to {limits.ORDER}."
+STABILIZER_HELP = f"One of: {', '.join(catalogue.stabilizer_names())}."
+CLOSURE_HELP = f"One of: {', '.join(catalogue.closure_names())}."
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name, or a model file.")]
+Order = Annotated[int, Option(metavar="N", help=ORDER_HELP)]
+Stabilizer = Annotated[str, Option(metavar="NAME", help=STABILIZER_HELP)]
+Closure = Annotated[str, Option(metavar="NAME", help=CLOSURE_HELP)]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="NAME=VALUE", help="A parameter's value, such as alpha=pi/2-0.1. Repeats."
+    ),
+]
+End = Annotated[str, Option("--t-end", metavar="T", help="The time to integrate to.")]
+Sample = Annotated[
+    str | None, Option(metavar="DT", help="The time between samples.  [default: T/1000]")
+]
+Rtol = Annotated[float, Option(metavar="TOL", help="The integrator's relative tolerance.")]
+Backend = Annotated[str, Option(metavar="NAME", help="numba or numpy.")]
+Output = Annotated[Path | None, Option(metavar="FILE", help="Write the result to .npz or .csv.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result in .png, .pdf or .svg.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: one per core]")]
+Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
+RANGE = "NAME=START:STOP:COUNT"
+
+
+def recipe(model: str, order: int, stabilizer: str, closure: str) -> Recipe:
+    from circumulant.codegen.recipe import Recipe
+    from circumulant.models.loading import load_model
+
+    return Recipe(load_model(model), order, stabilizer, closure)
+
+
+def settings(texts: list[str] | None) -> dict[str, str]:
+    values = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {shorten(text)!r}")
+        values[name.strip()] = value
+    return values
+
+
+def ranges(texts: list[str]) -> dict[str, Array]:
+    import numpy as np
+
+    from circumulant.solving.arguments import number
+
+    ends, points = {}, 1
+    for text in texts:
+        name, _, rest = (part.strip() for part in text.partition("="))
+        parts = [part.strip() for part in rest.split(":")]
+        if len(parts) != 3 or not parts[2].isdecimal() or len(parts[2]) > 100 or not int(parts[2]):
+            raise InputError(
+                f"--vary takes {RANGE}, with a whole COUNT above 0, not {shorten(text)!r}"
+            )
+        if name in ends:
+            raise InputError(f"{name} is varied twice")
+        ends[name] = (
+            number(parts[0], f"--vary {name}"),
+            number(parts[1], f"--vary {name}"),
+            int(parts[2]),
+        )
+        points *= int(parts[2])
+        limits.at_most("the number of sweep points", points, limits.SWEEP_POINTS)
+    with np.errstate(all="ignore"):
+        return {name: np.linspace(*spec) for name, spec in ends.items()}
+
+
+def orders(text: str) -> range:
+    from circumulant.core.limits import checked_order
+
+    first, dots, last = (part.strip() for part in text.partition(".."))
+    ends = [first, last if dots else first]
+    if not all(end.isdecimal() and len(end) < 100 for end in ends) or int(ends[0]) > int(ends[1]):
+        raise InputError(f"--order takes a number, or a rising range such as 8..20, not {text!r}")
+    return range(checked_order(int(ends[0])), checked_order(int(ends[1])) + 1)
+
+
+def workers(given: int | None) -> int:
+    if given is not None:
+        return given
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_outputs(output: Path | None = None, plot: Path | None = None) -> None:
+    from circumulant.core.files import check_output
+
+    if output:
+        from circumulant.runtime.results.values import SUFFIXES
+
+        check_output(output, SUFFIXES)
+    if plot:
+        from circumulant.plots.drawing import SUFFIXES as PICTURES
+
+        check_output(plot, PICTURES)
+
+
+def draw(result: object, path: Path | None) -> None:
+    if path:
+        from circumulant.commands.console import tell
+        from circumulant.plots.results import plot
+
+        plot(result, path)  # type: ignore[arg-type]
+        tell(f"wrote {path}")

@@ -1,0 +1,124 @@
+"""What users are told before and after a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from circumulant.codegen.recipe import Recipe
+from circumulant.core.errors import InputError, warn
+from circumulant.core.model.evaluate import evaluate
+from circumulant.core.model.structure import vanishes
+from circumulant.core.moments import shifted_moments
+from circumulant.core.types import Array
+from circumulant.runtime.compile.emitted import DIVERGED, Emitted
+from circumulant.runtime.integrate import solve, status
+from circumulant.runtime.integrate.batch import Batch
+from circumulant.runtime.reference.ensemble import Ensemble
+
+OUTCOMES = {
+    status.FINISHED: "finished",
+    status.DIVERGED: "diverged",
+    status.STALLED: "stalled",
+    status.INTERRUPTED: "interrupted",
+}
+
+_USABLE_SERIES_ORDER = 20
+_BEST_METHOD = "--closure central --stabilizer filter"
+
+
+def warn_about_method(recipe: Recipe, parameters: Mapping[str, Any]) -> None:
+    """`parameters` holds every value, as a number or an array."""
+    for population in recipe.model.populations:
+        is_void = np.broadcast_arrays(
+            *(vanishes(n, parameters) for n in population.damping_sources)
+        )
+        if recipe.stabilizer == "dissipation" and np.all(is_void, axis=0).any():
+            warn(
+                f"population {population.name} has no noise and no Lorentzian width, so the G term "
+                "is void and stabilizes nothing; use --stabilizer suppression or --closure central"
+            )
+        stable = population.stable_noise
+        if stable and recipe.order > _USABLE_SERIES_ORDER:
+            is_differential = not stable.index.uses and evaluate(stable.index, {}) in (1, 2)
+            if not is_differential:
+                warn(
+                    f"the stable noise of population {population.name} needs series recurrences, "
+                    f"which lose digits past order {_USABLE_SERIES_ORDER}: the top rows of order "
+                    f"{recipe.order} may be inaccurate"
+                )
+    if recipe.closure == "even" and recipe.order > 2:
+        for pick in (np.min, np.max):
+            corner = {name: float(pick(value)) for name, value in parameters.items()}
+            if problem := _breaks_symmetry(Ensemble(recipe.model, corner)):
+                warn(f"the even closure holds odd cumulants at zero, but {problem}")
+                break
+
+
+def _breaks_symmetry(ensemble: Ensemble) -> str:
+    if not ensemble.keeps_bunches():
+        return "noise or a higher harmonic in this model does not keep them zero"
+    for number, name in enumerate(ensemble.model.population_names):
+        a = [1, *ensemble.initial_moments(number, 5)]
+        m = shifted_moments(a, -a[1])
+        # One bunch, or two of equal weight.
+        if max(abs(m[3]), abs(m[4] - m[2] ** 2), abs(m[5])) > 1e-13:
+            return f"the initial state of population {name} does not keep them zero"
+    return ""
+
+
+def warn_if_unphysical(times: Array, cumulants: Array, populations: Any, rtol: float) -> None:
+    broken = solve.unphysical(cumulants, rtol)
+    if broken.any():
+        sample, population, index = np.unravel_index(broken.argmax(), broken.shape)
+        warn(
+            f"the run is unphysical from t = {times[sample]:g}: |kappa{index + 1}| of population "
+            f"{populations[population]} is {abs(cumulants[sample, population, index]):.6g}, which "
+            "no distribution has. --check measures the error"
+        )
+
+
+def require_finite_start(batch: Batch) -> None:
+    if batch.status[0] == status.UNDEFINED:
+        raise InputError(
+            "the equations have no finite value at the initial state: look for a division "
+            "by zero, a root of a negative number, or an overflow"
+        )
+
+
+def outcome_message(
+    recipe: Recipe, emitted: Emitted, batch: Batch, values: Mapping[str, float]
+) -> str:
+    when = f"at t = {batch.stopped_at[0]:.5g}"
+    match batch.status[0]:
+        case status.FINISHED:
+            return f"finished {when}"
+        case status.INTERRUPTED:
+            return f"interrupted {when}"
+        case status.STALLED:
+            return (
+                f"the step collapsed {when}, and the run could not have finished. The equations "
+                "are singular there, or too fast or too stiff for this horizon: look for a "
+                "division by zero or a huge parameter, or try a shorter run or a lower --order"
+            )
+    leader = _leader(emitted, batch.last_state[0])
+    advice = _advice(recipe, emitted, values) if emitted.indices[leader] else "Check its rate"
+    return f"diverged {when}, led by {emitted.describe(leader)}. {advice}"
+
+
+def _leader(emitted: Emitted, state: Array) -> int:
+    """The entry that is furthest beyond what a distribution can have."""
+    j = emitted.indices
+    possible = 2.0**j if emitted.is_central else solve.physical_bounds(j)
+    with np.errstate(all="ignore"):
+        excess = abs(state) / np.where(j > 0, possible, emitted.bounds / DIVERGED)
+    return int(np.nan_to_num(excess, nan=np.inf).argmax())
+
+
+def _advice(recipe: Recipe, emitted: Emitted, values: Mapping[str, float]) -> str:
+    steps = [] if (recipe.closure, recipe.stabilizer) == ("central", "filter") else [_BEST_METHOD]
+    if strength := next(iter(emitted.strengths.values()), None):
+        steps.append(f"{strength} above {values[strength]:g} (`threshold` finds how much)")
+    elif recipe.closure != "central":
+        steps.append("--stabilizer dissipation or suppression")
+    return f"Try {'; or '.join([*steps, 'a lower --order'])}"

@@ -1,0 +1,65 @@
+"""Where a solver's source comes from: the committed solvers, the cache, or a derivation.
+
+`python -m circumulant.solving.sources generated` refreshes the committed ones.
+"""
+
+import sys
+import threading
+from collections.abc import Iterator
+from functools import cache as remembered
+from pathlib import Path
+
+from circumulant import codegen, core, generated, templates
+from circumulant.codegen.recipe import Recipe
+from circumulant.core.files import replacing
+from circumulant.models.loading import load_model
+from circumulant.runtime.compile import cache
+
+_COMMITTED_ORDERS = (2, 8, 12, 15, 20)
+_COMMITTED_STABILIZERS = ("none", "dissipation", "suppression")
+
+_sympy_lock = threading.Lock()
+
+
+def solver_source(recipe: Recipe, backend: str) -> str:
+    committed = Path(generated.__file__).with_name(_committed_name(recipe))
+    if backend == "numba" and committed.exists():
+        source = committed.read_text(encoding="utf-8")
+        if f"\nFINGERPRINT = '{recipe.fingerprint}'\n" in source:
+            return source
+    key = cache.digest(recipe.fingerprint, str(backend), _generator_digest())
+    return cache.cached(f"sources/{key}", lambda: _emitted(recipe, backend).encode()).decode()
+
+
+def committed_sources() -> Iterator[tuple[str, str]]:
+    """The name of each committed solver, and the text that the generator gives for it now."""
+    model = load_model("abrams")
+    for order in _COMMITTED_ORDERS:
+        for stabilizer in _COMMITTED_STABILIZERS:
+            recipe = Recipe(model, order, stabilizer)
+            yield _committed_name(recipe), _emitted(recipe, "numba")
+
+
+def _committed_name(recipe: Recipe) -> str:
+    stabilizer = recipe.stabilizer if recipe.stabilizer in _COMMITTED_STABILIZERS else "other"
+    return f"abrams_{recipe.order}_{stabilizer}.py"
+
+
+def _emitted(recipe: Recipe, backend: str) -> str:
+    with _sympy_lock:
+        from circumulant.codegen.emit.module import emit
+        from circumulant.codegen.system import derive_system
+
+        return emit(derive_system(recipe), backend)
+
+
+@remembered
+def _generator_digest() -> str:
+    python = [path for room in (codegen, core) for path in Path(room.__path__[0]).rglob("*.py")]
+    return cache.files_digest([*python, *Path(templates.__path__[0]).rglob("*.jinja")])
+
+
+if __name__ == "__main__":
+    for name, text in committed_sources():
+        with replacing(Path(sys.argv[1]) / name) as file:
+            file.write(text.encode())

@@ -1,0 +1,52 @@
+"""Cross-checks of derived equations and emitted modules against hand-written yardsticks.
+
+In: `Equations`. Out: a `Report`. Imports `solving` and all below it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from circumulant.codegen.equations import Equations, system_of
+from circumulant.solving.problem import Problem
+from circumulant.solving.solver import recipe_of
+from circumulant.verification.exact import (
+    exact_checks,
+    has_recursive_formula,
+    has_yardstick,
+    stabilizer_checks,
+    unstabilized,
+)
+from circumulant.verification.modules import load_module
+from circumulant.verification.numeric import numeric_checks
+from circumulant.verification.report import Report, Verdict
+
+__all__ = ["Report", "verdicts", "verify"]
+
+
+def verify(
+    equations: Equations,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    module: str | PathLike[str] | None = None,
+) -> Report:
+    """Check the equations exactly, and their emitted modules numerically.
+
+    With `module`, the numeric checks are of that file instead. It is run, as Python.
+    """
+    return Report(tuple(verdicts(equations, parameters, module and load_module(Path(module)))))
+
+
+def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Iterator[Verdict]:
+    problem = Problem(recipe_of(equations))
+    values = problem.values(parameters, {})
+    system = system_of(equations)
+    if module is None and not has_yardstick(system):
+        system = unstabilized(system)
+        yield from stabilizer_checks(system_of(equations), system)
+        problem, values = Problem(system.recipe), {name: values[name] for name in system.parameters}
+    yield from exact_checks(system)
+    yield from numeric_checks(problem, values, module, has_recursive_formula(system))

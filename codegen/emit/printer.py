@@ -1,0 +1,201 @@
+"""SymPy assignments -> lines of Python."""
+
+import keyword
+import math
+from collections.abc import Iterable
+from itertools import accumulate
+
+import sympy
+from sympy import Basic, Expr, Indexed
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from circumulant.codegen.symbolic.algebra import Convolution
+from circumulant.codegen.symbolic.names import ascii_name
+from circumulant.codegen.symbolic.program import Assignment, J, Program
+from circumulant.core.errors import InputError
+
+_WIDTH = 96  # the templates indent by four
+_TEMPLATE_NAMES = (
+    "np njit t j p state rate shape parameters direction work reals complexes values "
+    "ORDER POPULATIONS SIZE PARAMETERS"
+)
+_RESERVED = frozenset(
+    [*keyword.kwlist, *_TEMPLATE_NAMES.split(), "abs", "complex", "float", "range"]
+)
+_FUNCTIONS = {
+    "conjugate": "np.conj", "re": "np.real", "im": "np.imag", "Abs": "np.abs", "arg": "np.angle",
+    "factorial": "_factorial",
+} | {name: f"np.{name}" for name in "sin cos tan sinh cosh tanh exp log sign".split()}  # fmt: skip
+_LONGEST_PRODUCT = 4
+_EXACT_INTEGER = 2**53
+
+
+class Printer(StrPrinter):
+    """Prints loops over j as such, or as NumPy slices if `vectorize` and no recurrence forbids."""
+
+    printmethod = None  # or Indexed would print itself
+
+    def __init__(self, program: Program) -> None:
+        super().__init__()
+        self.vectorize = True
+        self._slice: range | None = None
+        self._identifiers: dict[Basic, str] = {
+            J: "j",
+            program.time: "t",
+            program.state: "state",
+            program.rate: "rate",
+            program.direction: "direction",
+        }
+        self._used = set(_RESERVED)
+
+    def identifier(self, symbol: Basic) -> str:
+        if symbol not in self._identifiers:
+            name = ascii_name(symbol.name)
+            name = f"v{name}" if name.startswith("_") else name
+            while name in self._used:
+                name += "_"
+            self._used.add(name)
+            self._identifiers[symbol] = name
+        return self._identifiers[symbol]
+
+    def lines(self, assignments: Iterable[Assignment]) -> list[str]:
+        lines: list[str] = []
+        column: range | None = None
+        for assignment in assignments:
+            indices = assignment.indices
+            if indices is None:
+                lines += self._statement(assignment)
+            elif self.vectorize and not assignment.is_recurrence:
+                if _reads_index(assignment.value) and column != indices:
+                    lines.append(f"j = _column({indices!r}, shape)")
+                    column = indices
+                self._slice = indices
+                lines += self._statement(assignment)
+                self._slice = None
+            else:
+                lines += [f"for j in {indices!r}:", *self._statement(assignment, "    ")]
+                column = None
+        return lines
+
+    def _statement(self, assignment: Assignment, indent: str = "") -> list[str]:
+        value = assignment.value
+        start = f"{indent}{self.doprint(assignment.target)} = "
+        text = self.doprint(value)
+        if len(start + text) <= _WIDTH:
+            return [start + text]
+        first, *others = map(self.doprint, value.as_ordered_terms())
+        terms = [first, *(f"- {term[1:]}" if term[0] == "-" else f"+ {term}" for term in others)]
+        return [f"{start}(", *(line for term in terms for line in wrap(term, indent)), f"{indent})"]
+
+    def _print_Symbol(self, symbol: Basic) -> str:
+        return self.identifier(symbol)
+
+    def _print_Indexed(self, element: Indexed) -> str:
+        index = element.indices[0]
+        subscript = self._sliced(index) if self._slice and index.has(J) else self._print(index)
+        return f"{self.identifier(element.base)}[{subscript}]"
+
+    def _sliced(self, index: Expr) -> str:
+        assert self._slice is not None
+        first, last = (index.xreplace({J: j}) for j in (self._slice[0], self._slice[-1]))
+        return f"{first}:{last + 1}" + (f":{self._slice.step}" if self._slice.step > 1 else "")
+
+    def _print_Convolution(self, node: Convolution) -> str:
+        left, right, last = node.args
+        arrays = [f"{self.identifier(first.base)}[{first.indices[0]}:]" for first in (left, right)]
+        if self._slice:
+            assert last == J and self._slice.start == 0
+            return f"_convolutions({', '.join(arrays)}, {len(self._slice)})"
+        if self.vectorize:
+            return f"_convolution({', '.join(arrays)}, {self._print(last)})"
+        if left == right:
+            return f"_square({arrays[0]}, {self._print(last)})"
+        return f"_product({', '.join(arrays)}, {self._print(last)})"
+
+    def _print_Function(self, call: Expr) -> str:
+        name, argument = call.func.__name__, self._print(call.args[0])
+        if name in ("cot", "coth"):
+            return f"(1/np.{name.replace('cot', 'tan')}({argument}))"
+        if name in _FUNCTIONS:
+            return f"{_FUNCTIONS[name]}({argument})"
+        raise NotImplementedError(f"no NumPy spelling of {name}")
+
+    _print_Abs = _print_conjugate = _print_re = _print_im = _print_Function
+
+    def _print_Heaviside(self, step: Expr) -> str:
+        return f"np.heaviside({self._print(step.args[0])}, 0.5)"
+
+    def _print_Max(self, call: Expr) -> str:
+        text, *others = sorted(map(self._print, call.args))
+        for other in others:
+            text = f"np.maximum({text}, {other})"
+        return str(text)
+
+    def _print_Pow(self, power: Expr, rational: bool = False) -> str:
+        base, exponent = power.args
+        if exponent == sympy.S.Half:
+            return f"np.sqrt({self._print(base)})"
+        if exponent.is_Rational and exponent < 0:
+            return f"1/{self.parenthesize(sympy.Pow(base, -exponent), PRECEDENCE['Mul'], False)}"
+        operand = self.parenthesize(base, PRECEDENCE["Pow"], strict=False)
+        if base.is_Rational:
+            operand = f"np.float64({_decimal(base)})" if self.vectorize else f"({_decimal(base)})"
+        if not self.vectorize and exponent.is_Integer and exponent <= _LONGEST_PRODUCT:
+            return f"({'*'.join([operand] * int(exponent))})"
+        return f"{operand}**{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
+
+    def _print_Mul(self, product: Expr) -> str:
+        number, rest = product.as_coeff_Mul()
+        if number.is_Rational and _is_long(number):
+            return f"{_decimal(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
+        return str(super()._print_Mul(product))
+
+    def _print_Rational(self, number: Expr) -> str:
+        return _decimal(number) if _is_long(number) else str(number)
+
+    _print_Integer = _print_Rational
+
+    def _print_ImaginaryUnit(self, unit: Expr) -> str:
+        return "1j"
+
+    def _print_Pi(self, constant: Expr) -> str:
+        return "np.pi"
+
+    def _print_Exp1(self, constant: Expr) -> str:
+        return "np.e"
+
+
+def wrap(text: str, indent: str = "") -> list[str]:
+    """Lines of an expression that stands inside brackets, broken where the fewest are open."""
+    lines, margin = [], indent + "    "
+    while len(margin + text) > _WIDTH:
+        room = text[: _WIDTH - len(margin) + 2]
+        depths = list(accumulate((c in "([") - (c in ")]") for c in room))
+        breaks = [
+            i
+            for i in range(2, len(room) - 1)
+            if room[i] == " " and (room[i + 1] in "+-" or room[i - 1] == ",")
+        ]
+        if not breaks:
+            break
+        best = min(breaks, key=lambda i: (i < len(room) // 3, depths[i], -i))
+        lines.append(margin + text[:best])
+        text, margin = text[best + 1 :], indent + "        "
+    return [*lines, margin + text]
+
+
+def _decimal(number: Expr) -> str:
+    if not math.isfinite(value := float(number)):
+        raise InputError("a coefficient of the equations is outside the range of double precision")
+    return repr(value)
+
+
+def _is_long(number: Expr) -> bool:
+    return bool(max(abs(number.p), number.q) > _EXACT_INTEGER)
+
+
+def _reads_index(value: Expr) -> bool:
+    if isinstance(value, Indexed | Convolution):
+        return False
+    return bool(value == J or any(map(_reads_index, value.args)))

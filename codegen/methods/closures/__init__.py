@@ -1,0 +1,1 @@
+"""Each file here defines `CLOSURE`, and gives it its name. Imports what `methods` may."""

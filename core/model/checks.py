@@ -1,0 +1,160 @@
+"""Numerical checks of a model: real velocities, and parameter values that make sense."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from circumulant.core.model.evaluate import Inputs, evaluate, input_key
+from circumulant.core.model.rational import as_quotient, require_no_pole_inside
+from circumulant.core.model.tree import Node, walk
+from circumulant.core.model.types import Component, Model, Variable
+
+_ROUNDING = 1e-12
+_WEIGHT_SLACK = 1e-9
+_LARGEST_CONCENTRATION = 1e8
+_PROBES = 64
+
+
+class _Probe:
+    """Random states and parameters, at which an expression that can be complex will be."""
+
+    def __init__(self, model: Model, variables: Sequence[Variable]) -> None:
+        self._random = np.random.default_rng(0)
+        # Near the defaults, where square roots and logarithms are likely to be defined.
+        self._parameters = {
+            name: value * self._uniform(0.7, 1) if value else self._uniform(0, 0.3)
+            for name, value in model.parameters.items()
+        }
+        self._inputs: Inputs = {"time": self._uniform(0, 10), "phase": self._uniform(0, 7)}
+        for variable in variables:
+            value = self._uniform(-1, 1) if variable.is_real else self._in_disc()
+            self._inputs["variable", variable.name] = value
+        for node in walk(*model.dynamics(), *model.outputs.values()):
+            if node.kind in ("moment", "mean"):
+                self._inputs[input_key(node)] = self._in_disc()
+
+    def _uniform(self, low: float, high: float) -> Any:
+        return self._random.uniform(low, high, _PROBES)
+
+    def _in_disc(self) -> Any:
+        return self._uniform(0.1, 0.9) * np.exp(1j * self._uniform(0, 2 * np.pi))
+
+    def is_real(self, node: Node) -> bool:
+        values = np.atleast_1d(evaluate(node, self._parameters, self._inputs))
+        values = values[np.isfinite(values)]
+        return bool(np.all(abs(values.imag) <= _ROUNDING * max(abs(values), default=0)))
+
+    def complex_term(self, node: Node) -> Node:
+        """The first term of a complex sum that is complex itself."""
+        if node.kind in ("sum", "definition"):
+            for term in node.args:
+                if not self.is_real(term):
+                    return self.complex_term(term)
+        return node
+
+
+def typed_variables(model: Model) -> tuple[Variable, ...]:
+    """A variable is real if it starts real and its rate is real."""
+    variables = model.variables
+    while True:
+        probe = _Probe(model, variables)
+        typed = tuple(
+            replace(v, is_real=v.is_real and probe.is_real(v.initial) and probe.is_real(v.rate))
+            for v in variables
+        )
+        if typed == variables:
+            return typed
+        variables = typed
+
+
+def require_real_dynamics(model: Model) -> None:
+    probe = _Probe(model, model.variables)
+    for population in model.populations:
+        for node in (population.velocity, population.noise):
+            if not probe.is_real(node):
+                term = probe.complex_term(node)
+                raise term.span.error(f"the term {term.span.text} is not real; use re() or im()")
+
+
+def check_fixed_indices(model: Model) -> None:
+    """Before the derivation, which would raise numbers to these powers."""
+    for population in model.populations:
+        if (stable := population.stable_noise) and not stable.index.uses:
+            _check_index(stable.index, _Values({}))
+
+
+def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
+    """Refuse parameter values, scalars or arrays, that make the model meaningless."""
+    values = _Values(parameters)
+    for root in (*model.dynamics(), *model.outputs.values(), *(v.initial for v in model.variables)):
+        for node in _constant_parts(root):
+            values.require(node, "has no finite value", np.isfinite)
+    for mean in model.means:
+        as_quotient(mean.args[0], lambda node: 1)
+        require_no_pole_inside(mean, parameters)
+    for population in model.populations:
+        for width in population.lorentzian.values():
+            values.require_between(width, "a half-width must not be negative", 0, np.inf)
+        if stable := population.stable_noise:
+            values.require_between(stable.strength, "a strength must not be negative", 0, np.inf)
+            _check_index(stable.index, values)
+        for component in population.initial:
+            _check_component(component, values)
+        total = np.atleast_1d(sum(evaluate(c.weight, parameters) for c in population.initial))
+        if (wrong := abs(total - 1) > _WEIGHT_SLACK).any():
+            span = population.initial[0].weight.span
+            raise span.error(f"the weights must sum to 1, and sum to {total[wrong][0]:.10g}")
+
+
+def _constant_parts(root: Node) -> list[Node]:
+    """Subexpressions fixed by the parameters, the innermost first."""
+    return [node for node in walk(root) if node.is_constant and node.uses and node.args][::-1]
+
+
+def _check_index(index: Node, values: "_Values") -> None:
+    values.require_between(index, "the index must lie in (0, 2]", 1e-300, 2)
+
+
+def _check_component(component: Component, values: "_Values") -> None:
+    values.require_between(
+        component.weight, "a weight must lie in [0, 1]", -_ROUNDING, 1 + _ROUNDING
+    )
+    for node in component.values:
+        values.require(node, "has no finite value", np.isfinite)
+    match component.kind:
+        case "point" | "normal" | "von_mises":
+            mean, *widths = component.values
+            values.require_between(mean, "a phase must be real", -np.inf, np.inf)
+            for width in widths:
+                values.require_between(width, "a width must not be negative", 0, np.inf)
+                message = f"this is above the limit of {_LARGEST_CONCENTRATION:g}"
+                values.require_between(width, message, 0, _LARGEST_CONCENTRATION)
+        case _:
+            for node in component.values if component.kind == "moments" else component.values[:1]:
+                message = "its modulus must not exceed 1"
+                values.require(node, message, lambda value: abs(value) <= 1 + _ROUNDING)
+
+
+class _Values:
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self._parameters = parameters
+
+    def require_between(self, node: Node, message: str, low: float, high: float) -> None:
+        def inside(value: Any) -> Any:
+            return (abs(value.imag) <= _ROUNDING) & (low <= value.real) & (value.real <= high)
+
+        self.require(node, message, inside)
+
+    def require(self, node: Node, message: str, holds: Callable[[Any], Any]) -> None:
+        value = np.asarray(evaluate(node, self._parameters))
+        wrong = ~np.asarray(holds(value))
+        if not wrong.any():
+            return
+        settings = [
+            f"{name} = {np.broadcast_to(self._parameters[name], wrong.shape)[wrong][0]:g}"
+            for _, name in sorted(node.uses)
+        ]
+        where = f" with {', '.join(settings)}" if settings else ""
+        raise node.span.error(f"{node.span.text} is {value[wrong][0]:.6g}{where}: {message}")

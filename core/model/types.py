@@ -1,0 +1,115 @@
+"""A model as frozen values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from circumulant.core.model.tree import Node, walk
+
+
+class Sample(Protocol):
+    """Measured phases."""
+
+    def central_moments(self, order: int) -> NDArray[Any]:
+        """Z, m2, ..., m_order."""
+
+    def moments(self, count: int) -> NDArray[Any]:
+        """a1, ..., a_count."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """One weighted part of an initial distribution.
+
+    `values` holds, by `kind`: cauchy (b), point (phase), normal (mean, std), von_mises (mean,
+    concentration), cumulants (κ1, ...), moments (a1, ...), central_moments (Z, m2, ...), file ().
+    """
+
+    kind: str
+    weight: Node
+    values: tuple[Node, ...]
+    sample: Sample | None = None
+
+
+@dataclass(frozen=True)
+class StableNoise:
+    index: Node
+    strength: Node
+
+
+@dataclass(frozen=True)
+class Population:
+    name: str
+    velocity: Node
+    noise: Node
+    stable_noise: StableNoise | None
+    lorentzian: Mapping[str, Node]
+    initial: tuple[Component, ...]
+
+    @property
+    def damping_sources(self) -> list[Node]:
+        """The amplitudes and widths without which nothing damps the cumulants."""
+        stable = [self.stable_noise.strength] if self.stable_noise else []
+        return [self.noise, *stable, *self.lorentzian.values()]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    rate: Node
+    initial: Node
+    is_real: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A checked model, from `load_model`.
+
+    Its public attributes are `name`, `description`, `parameters` (the defaults),
+    `population_names` and `variable_names`.
+    """
+
+    name: str
+    description: str
+    defaults: Mapping[str, float]
+    populations: tuple[Population, ...] = field(repr=False)
+    variables: tuple[Variable, ...] = field(repr=False)
+    definitions: Mapping[str, Node] = field(repr=False)
+    outputs: Mapping[str, Node] = field(repr=False)
+    document: Mapping[str, Any] = field(repr=False)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(self.defaults)
+
+    @property
+    def population_names(self) -> tuple[str, ...]:
+        return tuple(population.name for population in self.populations)
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables)
+
+    @property
+    def declared_names(self) -> tuple[str, ...]:
+        return (*self.parameters, *self.definitions, *self.variable_names)
+
+    @property
+    def means(self) -> list[Node]:
+        nodes = walk(*self.dynamics(), *self.outputs.values())
+        return [node for node in nodes if node.kind == "mean"]
+
+    def dynamics(self) -> Iterator[Node]:
+        """Every expression that the equations of motion read."""
+        for population in self.populations:
+            yield population.velocity
+            yield from population.damping_sources
+            if population.stable_noise:
+                yield population.stable_noise.index
+        for variable in self.variables:
+            yield variable.rate

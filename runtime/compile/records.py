@@ -1,0 +1,97 @@
+"""Records that Python and compiled code share, declared once as annotated classes.
+
+Every field takes eight bytes: a float, an int or a pointer. Compiled code reads and writes them by
+name (see `fields`), and Python through the NumPy arrays that `allocate` gives.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar, get_type_hints
+
+import numpy as np
+
+from circumulant.core.types import Array
+
+_CACHE_LINE = 64
+_Item = TypeVar("_Item")
+
+
+class Record:
+    """The base of the declarations. It has no instances."""
+
+
+class _Pointer(Generic[_Item]):
+    def __getitem__(self, index: Any) -> _Item:
+        raise NotImplementedError("only compiled code follows a pointer")
+
+    def __setitem__(self, index: int, value: _Item) -> None:
+        raise NotImplementedError("only compiled code follows a pointer")
+
+
+class Integers(_Pointer[int]):
+    """Plain whole numbers."""
+
+
+class Doubles(_Pointer[float]):
+    """Plain real numbers."""
+
+
+class DoublePairs(_Pointer[complex]):
+    """Plain complex numbers."""
+
+
+class Reals(_Pointer[Any]):
+    """Real numbers, each with one value per lane."""
+
+
+class Complexes(_Pointer[Any]):
+    """Complex numbers, each with one value per lane."""
+
+
+class Each(_Pointer[_Item]):
+    """Records of plain numbers."""
+
+
+class Across(_Pointer[_Item]):
+    """Records whose fields have one value per lane."""
+
+
+class Function:
+    """The address of a C function."""
+
+
+_fields: dict[type, Mapping[str, Any]] = {}
+
+
+def declared(record: type[Record]) -> Mapping[str, Any]:
+    """The kind of each field, in order."""
+    if record not in _fields:
+        _fields[record] = get_type_hints(record)
+    return _fields[record]
+
+
+def allocate(record: type[Record], *shape: int, width: int | None = None) -> Array:
+    """Zeroed records, indexed by field name. With a `width`, each field has that many lanes."""
+    lanes = () if width is None else (width,)
+    kinds = declared(record).items()
+    dtype = np.dtype([(name, float if kind is float else np.int64, lanes) for name, kind in kinds])
+    return aligned(math.prod(shape) * dtype.itemsize // 8).view(dtype).reshape(shape)
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    first = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[first : first + size].reshape(shape)
+
+
+class Filled:
+    """One record with a value for every field. It keeps alive the arrays that it points to."""
+
+    def __init__(self, record: type[Record], **values: Any) -> None:
+        self._record, self._values = allocate(record), values
+        for name in declared(record):
+            value = values[name]
+            self._record[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        self.address: int = self._record.ctypes.data

@@ -1,0 +1,136 @@
+"""The Numba back end: feeds trajectories to the lanes of the compiled stepper."""
+
+import ctypes
+import math
+
+import numpy as np
+
+from circumulant.core import limits
+from circumulant.core.types import Array, Parameters, Watcher
+from circumulant.runtime.compile import native
+from circumulant.runtime.compile.emitted import Emitted
+from circumulant.runtime.compile.records import Filled, aligned, allocate, declared
+from circumulant.runtime.integrate import status
+from circumulant.runtime.integrate.batch import Batch, Job
+from circumulant.runtime.integrate.memory import SLOTS, STAGES, Entry, Lane, Weights, Workspace
+from circumulant.runtime.integrate.tolerances import tolerances
+
+_STEPPER = f"{__package__}.stepper"
+_FIRST_STEP = 2.0**-7  # in time
+# Steps times entries squared for one call: some tens of milliseconds, so that Ctrl-C is prompt.
+_WORK_PER_CALL = 10**7
+
+
+def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
+    """Fill `batch`. A lane whose trajectory ends takes the next, and waits for no other."""
+    width = native.SWEEP_LANES if job.side_by_side else 1
+    lanes = _Lanes(job, batch, width)
+    pending = batch.pending[::-1]
+    running: dict[int, int] = {}
+    try:
+        while pending or running:
+            for lane in range(width):
+                if pending and lane not in running:
+                    lanes.start(lane, pending[-1])
+                    running[lane] = pending.pop()
+            lanes.advance()
+            for lane in [lane for lane in running if lanes.status[lane] != status.RUNNING]:
+                lanes.collect(lane, running.pop(lane))
+            underway = sum(lanes.time[lane] for lane in running) / job.times[-1]
+            if watcher(1 - (len(pending) + len(running) - underway) / job.count):
+                break
+    finally:
+        for lane, trajectory in running.items():
+            lanes.collect(lane, trajectory)
+
+
+def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -> Array:
+    """The right-hand side at one state, by the very machine code that `integrate` runs."""
+    work, rate = np.zeros(emitted.work_size, complex), np.zeros(emitted.size, complex)
+    arrays = [
+        np.array([t], float),
+        np.array(state, complex),
+        *emitted.constants(parameters),
+        work,
+        rate,
+    ]
+    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(native.kernel_address(emitted, 1))
+    kernel(*(array.ctypes.data for array in arrays))
+    return np.asarray(rate + emitted.diagonal(parameters) * state)
+
+
+class _Lanes:
+    def __init__(self, job: Job, batch: Batch, width: int) -> None:
+        emitted, size = job.emitted, job.emitted.size
+        self._batch, self._interval = batch, float(job.times[1])
+        with np.errstate(all="ignore"):
+            constants = (*emitted.constants(job.parameters), emitted.diagonal(job.parameters))
+        self._all_reals, self._all_complexes, self._diagonals = map(job.per_trajectory, constants)
+        self._reals = aligned(len(self._all_reals), width)
+        self._complexes = aligned(len(self._all_complexes), 2, width)
+        self._diagonal = aligned(width, size)
+        self._state = aligned(size, 2, width)
+        self._remembered_steps = aligned(width, SLOTS)
+        self._lanes = allocate(Lane, width=width)
+        self.status, self.time = self._lanes["status"], self._lanes["time"]
+
+        demands, entries = tolerances(emitted, job.rtol), allocate(Entry, size)
+        entries["charge"] = emitted.indices * emitted.is_isotropic
+        entries["floor"] = demands.floor**2
+        entries["inverse_bound"] = emitted.bounds**-2
+
+        self._loop = native.loop(_STEPPER, width, lambda: native.kernel_address(emitted, width))
+        self._space = Filled(
+            Workspace,
+            size=size,
+            kernel=native.kernel_address(emitted, width),
+            reals=self._reals,
+            complexes=self._complexes,
+            scratch=aligned(emitted.work_size, 2, width),
+            diagonal=self._diagonal,
+            entries=entries,
+            coarse=demands.coarse**2,
+            fine=demands.fine**2,
+            slowest=job.times[-1] / limits.STEPS,
+            budget=max(_WORK_PER_CALL // (size * (emitted.order + 20)), 10),
+            lanes=self._lanes,
+            state=self._state,
+            trial=aligned(size, 2, width),
+            stages=aligned(STAGES, size, 2, width),
+            weights=allocate(Weights, size, width=width),
+            remembered_steps=self._remembered_steps,
+            remembered_weights=allocate(Weights, width, SLOTS, size),
+            interval=self._interval,
+            samples=len(job.times),
+            times=np.ascontiguousarray(job.times),
+            output=batch.states,
+        )
+
+    def start(self, number: int, trajectory: int) -> None:
+        self._reals[:, number] = self._all_reals[:, trajectory]
+        self._complexes[:, :, number] = _parts(self._all_complexes[:, trajectory])
+        self._diagonal[number] = self._diagonals[:, trajectory]
+        self._state[:, :, number] = _parts(self._batch.states[trajectory, 0])
+        self._remembered_steps[number] = 0
+        wanted = 2.0 ** min(round(math.log2(_FIRST_STEP / self._interval)), 0)
+        fresh = {"status": status.RUNNING, "trajectory": trajectory, "left": 1, "wanted": wanted}
+        for name in declared(Lane):
+            self._lanes[name][number] = fresh.get(name, 0)
+
+    def advance(self) -> None:
+        self._loop(self._space.address)
+
+    def collect(self, number: int, trajectory: int) -> None:
+        batch, lanes = self._batch, self._lanes
+        accepted, outcome = lanes["accepted"][number], self.status[number]
+        if outcome != status.RUNNING:
+            never_finite = not accepted and not math.isfinite(lanes["error"][number])
+            batch.status[trajectory] = status.UNDEFINED if never_finite else outcome
+        batch.stopped_at[trajectory] = self.time[number]
+        batch.accepted[trajectory] = accepted
+        batch.rejected[trajectory] = lanes["rejected"][number]
+        batch.last_state[trajectory] = self._state[:, :, number] @ [1, 1j]
+
+
+def _parts(values: Array) -> Array:
+    return np.ascontiguousarray(values).view(float).reshape(-1, 2)

@@ -1,0 +1,174 @@
+"""One step of a fifth-order exponential Runge-Kutta method, on lanes. Compiled code.
+
+For y' = L y + N(t, y) with a real diagonal L. The six-stage tableau is that of Whalen, Brio and
+Moloney, "Exponential time-differencing with embedded Runge-Kutta adaptive step control" (2015),
+with 467 in b3, as consistency requires. Its weights combine psi_k(z) = k! phi_k(z).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from circumulant.core.types import Array
+from circumulant.runtime.compile.entries import compiled
+from circumulant.runtime.compile.fields import doubles, of_lane, width_of
+from circumulant.runtime.compile.lanes import call_kernel, if_less, norm, times_i
+from circumulant.runtime.compile.records import declared
+from circumulant.runtime.integrate.controller import rung_of
+from circumulant.runtime.integrate.memory import SLOTS, WEIGHTS, Weights, Workspace
+
+_NEIGHBOUR = 1e-3  # squared; an entry that passes through zero is judged by the one below it
+_NO_SIGNAL = 1e-16  # squared; the state's size counts as at least this
+_NEGLIGIBLE = 1e-280  # squared; products of smaller numbers would be subnormal, and slow
+
+# For each weight: c in quarters, a divisor, and the factors of exp, h psi_1, h psi_2 and h psi_3.
+_TABLEAU = {
+    **{f"e{quarters}": (quarters, 1, 1, 0, 0, 0) for quarters in (1, 2, 3, 4)},
+    "a21": (1, 4, 0, 1, 0, 0),
+    "a31": (1, 8, 0, 2, -1, 0),
+    "a32": (1, 8, 0, 0, 1, 0),
+    "a41": (2, 2, 0, 1, -1, 0),
+    "a43": (2, 2, 0, 0, 1, 0),
+    "a51": (3, 16, 0, 12, -9, 0),
+    "a52": (3, 8, 0, -3, 0, 0),
+    "a54": (3, 16, 0, 0, 9, 0),
+    "a61": (4, 42, 0, -77, 59, 0),
+    "a62": (4, 7, 0, 8, 0, 0),
+    "a63": (4, 28, 0, 111, -87, 0),
+    "a64": (4, 7, 0, -12, 0, 0),
+    "a65": (4, 84, 0, -47, 143, 0),
+    "b1": (4, 2700, 0, 1799, -3479, 1890),
+    "b3": (4, 1350, 0, 1097, -467, -150),
+    "b4": (4, 225, 0, -98, 398, -270),
+    "b5": (4, 1350, 0, -313, 883, -90),
+    "b6": (4, 2700, 0, 509, -2129, 1830),
+    "estimate": (4, 1, 0, 1, 0, 0),
+}
+_ROWS: Array = np.array([_TABLEAU[name] for name in declared(Weights)], float)
+_NODES = _ROWS[:, 0] / 4
+_OF_EXP, _OF_PSI1, _OF_PSI2, _OF_PSI3 = (_ROWS[:, n] / _ROWS[:, 1] for n in range(2, 6))
+
+
+@compiled
+def load_weights(space: Workspace, number: int, step: float) -> None:
+    """Put the weights of a step in place for one lane, from its memory if they are there."""
+    lane, size, width = of_lane(space.lanes[0], number), space.size, width_of(space)
+    lane.step, lane.duration = step, step * space.interval
+    slot = number * SLOTS + (rung_of(step) & (SLOTS - 1))
+    remembered = space.remembered_weights[slot * size]
+    if space.remembered_steps[slot] != step:
+        space.remembered_steps[slot] = step
+        for i in range(size):
+            weights = doubles(space.remembered_weights[slot * size + i])
+            _fill_weights(weights, space.diagonal[number * size + i], lane.duration)
+    source, target = doubles(remembered), doubles(of_lane(space.weights[0], number))
+    for n in range(size * WEIGHTS):
+        target[n * width] = source[n]
+
+
+@compiled
+def _fill_weights(weights: Any, rate: float, h: float) -> None:
+    """The weights of one entry, whose diagonal is `rate`, for a step h."""
+    node = exponential = psi1 = psi2 = psi3 = 0.0
+    for n in range(WEIGHTS):
+        if _NODES[n] != node:
+            node = _NODES[n]
+            z = node * h * rate
+            exponential = math.exp(z) if z > -300 else 0.0
+            if abs(z) > 1:
+                psi1 = (exponential - 1) / z
+                psi2 = 2 * (psi1 - 1) / z
+                psi3 = 3 * (psi2 - 1) / z
+            else:  # the upward recurrence would cancel
+                psi3 = 1.0
+                for k in range(20 if z else 0, 3, -1):
+                    psi3 = 1 + psi3 * (z / k)
+                psi2 = 1 + z * psi3 / 3
+                psi1 = 1 + z * psi2 / 2
+        integral = _OF_PSI1[n] * psi1 + _OF_PSI2[n] * psi2 + _OF_PSI3[n] * psi3
+        weights[n] = _OF_EXP[n] * exponential + h * integral
+
+
+@compiled
+def attempt(space: Workspace) -> None:
+    """Try a step in every lane. The result goes to `trial`, and its verdict to `lanes`.
+
+    An isotropic model is stepped in a frame that turns with the state, where it is much smoother.
+    """
+    lanes, entries, weights, size = space.lanes[0], space.entries, space.weights, space.size
+    y, trial, n1 = space.state, space.trial, space.stages
+    n2, n3, n4, n5, n6 = n1[size:], n1[2 * size :], n1[3 * size :], n1[4 * size :], n1[5 * size :]
+    t, h = lanes.time, lanes.duration
+
+    _rates(space, t, y, n1)
+    turning = inertia = magnitude = 0 * h
+    for i in range(size):
+        charge, square = entries[i].charge, norm(y[i])
+        turning = turning + charge * np.imag(np.conj(y[i]) * n1[i])
+        inertia = inertia + charge * charge * square
+        magnitude = np.maximum(magnitude, if_less(square, 1, square, 1))
+    spin = turning / (inertia + 1e-200)
+
+    for i in range(size):
+        w = weights[i]
+        n1[i] = n1[i] - spin * entries[i].charge * times_i(y[i])
+        trial[i] = w.e1 * y[i] + w.a21 * n1[i]
+    _rates(space, t + h / 4, trial, n2)
+
+    for i in range(size):
+        w = weights[i]
+        n2[i] = n2[i] - spin * entries[i].charge * times_i(trial[i])
+        trial[i] = w.e1 * y[i] + w.a31 * n1[i] + w.a32 * n2[i]
+    _rates(space, t + h / 4, trial, n3)
+
+    for i in range(size):
+        w = weights[i]
+        n3[i] = n3[i] - spin * entries[i].charge * times_i(trial[i])
+        trial[i] = w.e2 * y[i] + w.a41 * n1[i] + w.a43 * n3[i]
+    _rates(space, t + h / 2, trial, n4)
+
+    for i in range(size):
+        w = weights[i]
+        n4[i] = n4[i] - spin * entries[i].charge * times_i(trial[i])
+        trial[i] = w.e3 * y[i] + w.a51 * n1[i] + w.a52 * (n2[i] - n3[i]) + w.a54 * n4[i]
+    _rates(space, t + 0.75 * h, trial, n5)
+
+    for i in range(size):
+        w = weights[i]
+        n5[i] = n5[i] - spin * entries[i].charge * times_i(trial[i])
+        early = w.e4 * y[i] + w.a61 * n1[i] + w.a62 * n2[i]
+        trial[i] = early + w.a63 * n3[i] + w.a64 * n4[i] + w.a65 * n5[i]
+    _rates(space, t + h, trial, n6)
+
+    error = excess = below = 0 * h
+    coarse, fine = space.coarse, space.fine
+    for i in range(size):
+        entry, w = entries[i], weights[i]
+        last = n6[i] - spin * entry.charge * times_i(trial[i])
+        early = w.e4 * y[i] + w.b1 * n1[i] + w.b3 * n3[i]
+        new = early + w.b4 * n4[i] + w.b5 * n5[i] + w.b6 * last
+        trial[i] = new
+        # The stages at 0, 1/4, ..., 1 have a fourth difference that vanishes with the error.
+        estimate = w.estimate * (n1[i] + last - 4 * (n3[i] + n5[i]) + 6 * n4[i])
+        square = norm(new)
+        relative = entry.floor + coarse * np.maximum(square, _NEIGHBOUR * below)
+        absolute = fine * (np.maximum(magnitude, square) + _NO_SIGNAL)
+        # A sum, since a maximum could drop a NaN.
+        error = error + norm(estimate) / if_less(relative, absolute, relative, absolute)
+        excess = np.maximum(excess, square * entry.inverse_bound)
+        below = square
+    lanes.error, lanes.excess, lanes.spin = error, excess, spin
+
+
+@compiled
+def _rates(space: Workspace, t: Any, state: Any, rate: Any) -> None:
+    call_kernel(space.kernel, t, state, space.reals, space.complexes, space.scratch, rate)
+
+
+@compiled
+def commit(space: Workspace) -> None:
+    """The trial becomes the state, in the lanes whose step was taken."""
+    y, trial, taken = space.state, space.trial, space.lanes[0].taken
+    for i in range(space.size):
+        y[i] = if_less(taken, 1, y[i], if_less(norm(trial[i]), _NEGLIGIBLE, 0, trial[i]))

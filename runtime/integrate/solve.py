@@ -1,0 +1,65 @@
+"""Job -> trajectories, on the back end that the module was emitted for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from circumulant.core.types import Array, Watcher
+from circumulant.runtime.integrate import status
+from circumulant.runtime.integrate.batch import Batch, Job
+from circumulant.runtime.integrate.tolerances import TIGHTEST
+
+_CONFIRMING_RTOL = 1e-9
+
+
+def tighter(rtol: float) -> float:
+    return max(min(rtol * 1e-3, _CONFIRMING_RTOL), TIGHTEST)
+
+
+def integrate(job: Job, batch: Batch, watcher: Watcher = lambda done: False) -> None:
+    if job.emitted.is_compiled:
+        from circumulant.runtime.integrate.compiled import integrate
+    else:
+        from circumulant.runtime.integrate.interpreted import integrate
+    integrate(job, batch, watcher)
+
+
+def integrate_and_confirm(job: Job, batch: Batch, watcher: Watcher) -> None:
+    """Repeat each trajectory that diverges with more accuracy, and keep the second result.
+
+    Near a threshold the chain amplifies the solver's own errors, and a blow-up could be theirs.
+    """
+    integrate(job, batch, watcher)
+    diverged = np.flatnonzero((batch.status == status.DIVERGED) & (batch.stopped_at > 0))
+    if job.emitted.is_compiled and diverged.size and not batch.pending and job.rtol > TIGHTEST:
+        batch.restart(diverged)
+        integrate(replace(job, rtol=tighter(job.rtol)), batch, watcher)
+
+
+def failure_times(batch: Batch) -> Array:
+    has_failed = np.isin(batch.status, (status.DIVERGED, status.STALLED, status.UNDEFINED))
+    return np.where(has_failed, batch.stopped_at, np.nan)
+
+
+def observe(job: Job, states: Array) -> tuple[Array, dict[str, Array]]:
+    """Cumulants (count, samples, populations, order), and outputs (count, samples) by name."""
+    module, by_entry = job.emitted.module, np.moveaxis(states, -1, 0)
+    parameters = {name: np.reshape(value, (-1, 1)) for name, value in job.parameters.items()}
+    with np.errstate(all="ignore"):
+        outputs = module.outputs(job.times[: states.shape[1]], by_entry, parameters)
+        if job.emitted.is_central:
+            return np.moveaxis(module.cumulants(by_entry), (0, 1), (-2, -1)), outputs
+    populations, order = len(job.emitted.populations), job.emitted.order
+    return states[..., : populations * order].reshape(
+        *states.shape[:2], populations, order
+    ), outputs
+
+
+def physical_bounds(j: Array) -> Array:
+    """No distribution has |κ1| above 1, or |κ_j| above jπ(2/π)^j."""
+    return np.where(j == 1, 1, j * np.pi * (2 / np.pi) ** j)
+
+
+def unphysical(cumulants: Array, rtol: float) -> Array:
+    bounds = physical_bounds(np.arange(1, cumulants.shape[-1] + 1))
+    return np.asarray(abs(cumulants) > bounds + 10 * rtol)

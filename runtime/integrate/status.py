@@ -1,0 +1,9 @@
+"""How a trajectory stands."""
+
+IDLE = 0  # a lane with nothing to do
+RUNNING = 1
+FINISHED = 2
+DIVERGED = 3
+STALLED = 4
+INTERRUPTED = 5  # or not yet started
+UNDEFINED = 6  # the initial state or its rate is not finite

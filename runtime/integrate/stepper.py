@@ -1,0 +1,45 @@
+"""The time loop, compiled once for all models. Each lane has its own time and its own step."""
+
+from typing import Any
+
+from circumulant.runtime.compile.entries import loop_entry
+from circumulant.runtime.compile.fields import of_lane, width_of
+from circumulant.runtime.integrate.controller import judge
+from circumulant.runtime.integrate.etd import attempt, commit, load_weights
+from circumulant.runtime.integrate.memory import Workspace
+from circumulant.runtime.integrate.sampling import move_on
+from circumulant.runtime.integrate.status import RUNNING
+
+
+def advance(space: Workspace) -> int:
+    """Step all running lanes until one of them stops, or the budget is spent."""
+    lanes, width = space.lanes[0], width_of(space)
+    for attempts in range(space.budget):
+        for number in range(width):
+            lane = of_lane(lanes, number)
+            step = lane.wanted if lane.wanted < lane.left else lane.left
+            if lane.status == RUNNING and step != lane.step:
+                load_weights(space, number, step)
+
+        attempt(space)
+        stopped = False
+        for number in range(width):
+            lane = of_lane(lanes, number)
+            lane.taken = 0.0
+            if lane.status == RUNNING:
+                judge(space, lane)
+                stopped |= lane.status != RUNNING
+
+        commit(space)
+        for number in range(width):
+            lane = of_lane(lanes, number)
+            if lane.taken:
+                move_on(space, lane, number)
+                stopped |= lane.status != RUNNING
+        if stopped:
+            return attempts + 1
+    return space.budget
+
+
+def entry(width: int) -> Any:
+    return loop_entry(advance, Workspace, width)

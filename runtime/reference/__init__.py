@@ -1,0 +1,5 @@
+"""The second opinions: recursive formulas, moment equations and reference solutions.
+
+In: a `Model` and numbers. Out: rows, and a `Check`. Imports `results`, `compile` and `core`; it
+shares no arithmetic with the generator or with `integrate`, whose faults it must be able to see.
+"""

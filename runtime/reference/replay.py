@@ -1,0 +1,73 @@
+"""Replays a tape. Compiled code."""
+
+import cmath
+import math
+from typing import Any
+
+from circumulant.runtime.compile.entries import compiled
+from circumulant.runtime.reference import tape as op
+from circumulant.runtime.reference.memory import Workspace
+
+
+@compiled
+def replay(space: Workspace, t: float, first: int, length: int) -> None:
+    """Fill the first `length` slots, from the state that starts at y[first]."""
+    slots, y, size = space.slots, space.y, space.size
+    for n in range(length):
+        operation = space.operations[n]
+        code, left, right = operation.code, operation.left, operation.right
+        if code == op.MULTIPLY:
+            slots[n] = slots[left] * slots[right]
+        elif code == op.ADD:
+            slots[n] = slots[left] + slots[right]
+        elif code == op.STATE:
+            slots[n] = complex(y[first + left], y[first + size + left])
+        elif code == op.TIME:
+            slots[n] = t
+        elif code == op.DOT:
+            total, start = 0j, first + left
+            for j in range(space.modes):
+                total += complex(y[start + j], y[start + size + j]) * space.taylor[right + j]
+            slots[n] = total
+        elif code != op.CONSTANT:
+            # Adding zero clears its sign, which would choose the wrong side of a branch cut.
+            slots[n] = _function(code, slots[left].real, slots[left].imag + 0.0)
+
+
+@compiled
+def _function(code: int, x: float, y: float) -> Any:
+    if code == op.RE:
+        return complex(x, 0)
+    if code == op.IM:
+        return complex(y, 0)
+    if code == op.CONJ:
+        return complex(x, -y)
+    if code == op.INVERT:
+        return _scaled(1 / (x * x + y * y), complex(x, -y))
+    if code == op.ABS:
+        return complex(math.hypot(x, y), 0)
+    if code == op.ARG:
+        return complex(math.atan2(y, x), 0)
+    if code == op.LOG:
+        return complex(math.log(math.hypot(x, y)), math.atan2(y, x))
+    if code == op.SQRT:
+        return cmath.sqrt(complex(x, y))
+    if code == op.EXP:
+        return _scaled(math.exp(x), complex(math.cos(y), math.sin(y)))
+    # The circular functions are the hyperbolic ones of iz.
+    is_circular = code <= op.TAN
+    if is_circular:
+        x, y, code = -y, x, code + op.SINH - op.SIN
+    if code == op.COSH:
+        return complex(math.cosh(x) * math.cos(y), math.sinh(x) * math.sin(y))
+    if code == op.SINH:
+        odd = complex(math.sinh(x) * math.cos(y), math.cosh(x) * math.sin(y))
+    else:
+        odd = cmath.tanh(complex(x, y))
+    return -1j * odd if is_circular else odd
+
+
+@compiled
+def _scaled(factor: float, z: complex) -> complex:
+    """Numba would promote the factor, and multiply two complex numbers."""
+    return complex(factor * z.real, factor * z.imag)

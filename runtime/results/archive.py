@@ -1,0 +1,90 @@
+"""Results as .npz, which is complete and can be read back."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from circumulant.core.errors import InputError
+from circumulant.runtime.results.content import OPTIONAL_AXES, Content, free_names
+
+FORMAT_VERSION = 1
+
+
+def read_archive(path: str | PathLike[str]) -> Content:
+    try:
+        with open(path, "rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise InputError(f"{path} is not a whole .npz file; a .csv cannot be read back")
+            file.seek(0)
+            with np.load(file) as arrays:
+                return _content(arrays, path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged, or no result of Circumulant: {error}") from None
+
+
+def write_arrays(file: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    """As numpy.savez, which has no room for an array called `file`."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, np.asarray(values), allow_pickle=False)
+
+
+def write_archive(file: BinaryIO, result: Content) -> None:
+    taken = {"time", "cumulants", "diverged_at", "metadata", "reference", *result.optional}
+    keys = {
+        "variables": free_names(result.variables, taken),
+        "varied": free_names(result.varied, taken),
+    }
+    metadata = {**result.metadata, "format_version": FORMAT_VERSION, "arrays": keys}
+    if result.check:
+        metadata["check"] = {name: _json_value(value) for name, value in result.check.items()}
+    arrays = {
+        "time": result.time,
+        "cumulants": result.cumulants,
+        "diverged_at": result.diverged_at,
+        **{keys["variables"][name]: values for name, values in result.variables.items()},
+        **{keys["varied"][name]: values for name, values in result.varied.items()},
+        **result.optional,
+    }
+    write_arrays(file, {**arrays, "metadata": json.dumps(metadata)})
+
+
+def _json_value(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _content(arrays: Any, path: object) -> Content:
+    metadata = json.loads(str(arrays["metadata"]))
+    if metadata["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {metadata['format_version']}, and this Circumulant reads "
+            f"up to {FORMAT_VERSION}: upgrade it"
+        )
+    keys, check = metadata.pop("arrays"), metadata.pop("check", None)
+    variables, varied = (
+        {name: arrays[key] for name, key in keys[group].items()}
+        for group in ("variables", "varied")
+    )
+    # A variable may have the name of an array that its file does not hold.
+    own = {*arrays} - {*keys["variables"].values(), *keys["varied"].values()}
+    return Content(
+        arrays["time"],
+        arrays["cumulants"],
+        variables,
+        metadata,
+        arrays["diverged_at"],
+        varied,
+        {name: arrays[name] for name in OPTIONAL_AXES if name in own},
+        check and {name: math.nan if value is None else value for name, value in check.items()},
+    )

@@ -1,0 +1,131 @@
+"""Steady and uniformly rotating states of an emitted module, and their eigenvalues."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from circumulant.core.types import Array, Parameters
+from circumulant.runtime.compile.emitted import Emitted
+
+_ITERATIONS = 100
+_LONGEST_STEP = 0.25
+_CONVERGED = 1e-11
+_RESIDUAL = 1e-9
+_INCOHERENT = 1e-8
+_HALVINGS = 12
+
+
+@dataclass(frozen=True)
+class Root:
+    """state * exp(i j frequency t) is a solution. `eigenvalues` lacks the rotation mode."""
+
+    state: Array
+    frequency: float
+    eigenvalues: Array
+    rotates: bool
+
+    @property
+    def leading(self) -> complex:
+        return complex(self.eigenvalues[self.eigenvalues.real.argmax()])
+
+
+class Newton:
+    def __init__(self, emitted: Emitted, parameters: Parameters) -> None:
+        self.module, self.parameters, self.indices = emitted.module, parameters, emitted.indices
+        self.is_isotropic = emitted.is_isotropic
+        self.free = np.setdiff1d(np.arange(2 * emitted.size), emitted.frozen)
+        # The real matrix of multiplication by i j.
+        self.turning = np.kron(np.diag(self.indices), [[0, -1], [1, 0]])
+
+    def solve(self, start: Array) -> Root | None:
+        """The root that damped Newton steps reach from `start`, whether it is stable or not."""
+        state = np.zeros(len(start), complex)
+        state.view(float)[self.free] = start.astype(complex).view(float)[self.free]
+        with np.errstate(all="ignore"):
+            try:
+                return self._solve(state, self._is_isotropic())
+            except np.linalg.LinAlgError:
+                return None
+
+    def _is_isotropic(self) -> bool:
+        """For these parameter values: a rotator is, once its pinning term is zero."""
+        if self.is_isotropic:
+            return True
+        state = np.random.default_rng(0).normal(size=2 * len(self.indices)).view(complex)
+        state *= 0.3**self.indices
+        turn = np.exp(1j * self.indices)
+        rate = self.module.rhs(0.0, state, self.parameters)
+        turned = self.module.rhs(0.0, turn * state, self.parameters)
+        return bool(np.allclose(turned, turn * rate, rtol=1e-12, atol=0))
+
+    def _solve(self, state: Array, rotates: bool) -> Root | None:
+        frequency = self._mean_frequency(state) if rotates else 0.0
+        for _ in range(_ITERATIONS):
+            if rotates and abs(state[self.indices > 0]).max() < _INCOHERENT:
+                rotates, frequency = False, 0.0
+                state[self.indices > 0] = 0
+            matrix = self._bordered(state, frequency, rotates)
+            residual = self._residual(state, frequency, rotates)
+            step = _solved(matrix, -residual)
+            length = abs(step).max()
+            if not np.isfinite(length):
+                return None
+            fraction = min(1.0, _LONGEST_STEP / length) if length else 1.0
+            for _ in range(_HALVINGS):
+                trial = self._moved(state, frequency, fraction * step)
+                left = _solved(matrix, self._residual(*trial, rotates))
+                if length < _CONVERGED or np.linalg.norm(left) < np.linalg.norm(step):
+                    break
+                fraction /= 2
+            state, frequency = trial
+            if length < _CONVERGED:
+                scale = np.maximum(abs(matrix).max(axis=1), 1)
+                is_root = (abs(residual) <= _RESIDUAL * scale).all()
+                return self._root(state, frequency, rotates) if is_root else None
+        return None
+
+    def _mean_frequency(self, state: Array) -> float:
+        weights = (self.indices == 1) * state.conj()
+        norm = (weights @ state).real
+        return (
+            float((weights @ self.module.rhs(0.0, state, self.parameters)).imag / norm)
+            if norm
+            else 0.0
+        )
+
+    def _residual(self, state: Array, frequency: float, rotates: bool) -> Array:
+        rate = self.module.rhs(0.0, state, self.parameters) - 1j * frequency * self.indices * state
+        return np.append(rate.view(float)[self.free], [0.0] * rotates)
+
+    def _linearized(self, state: Array, frequency: float) -> tuple[Array, Array]:
+        """The Jacobian in the turning frame, and the direction of a rotation."""
+        jacobian = self.module.jacobian(0.0, state, self.parameters) - frequency * self.turning
+        return jacobian[np.ix_(self.free, self.free)], (self.turning @ state.view(float))[self.free]
+
+    def _bordered(self, state: Array, frequency: float, rotates: bool) -> Array:
+        """With the frequency as one more unknown, and no step along the rotation."""
+        jacobian, rotation = self._linearized(state, frequency)
+        if not rotates:
+            return jacobian
+        return np.block([[jacobian, -rotation[:, None]], [rotation, np.zeros(1)]])
+
+    def _moved(self, state: Array, frequency: float, step: Array) -> tuple[Array, float]:
+        moved = state.copy()
+        moved.view(float)[self.free] += step[: len(self.free)]
+        return moved, frequency + float(step[len(self.free) :].sum())
+
+    def _root(self, state: Array, frequency: float, rotates: bool) -> Root:
+        jacobian, rotation = self._linearized(state, frequency)
+        if rotates:
+            # Deflation by one coordinate, which unlike a projection keeps tiny entries apart.
+            pivot = abs(rotation).argmax()
+            jacobian = jacobian - np.outer(rotation / rotation[pivot], jacobian[pivot])
+            jacobian = np.delete(np.delete(jacobian, pivot, 0), pivot, 1)
+        return Root(state, frequency, np.linalg.eigvals(jacobian).astype(complex), rotates)
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:  # a neutral direction, as between uncoupled populations
+        return np.linalg.lstsq(matrix, right)[0]

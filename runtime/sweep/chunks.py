@@ -1,0 +1,144 @@
+"""A sweep in chunks: computed anywhere, kept on disk as they finish, and put together."""
+
+import io
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from circumulant.core.errors import warn
+from circumulant.core.types import Array, Progress, Watcher
+from circumulant.runtime.compile import cache
+from circumulant.runtime.integrate import solve
+from circumulant.runtime.integrate.batch import Batch, Job
+from circumulant.runtime.results.archive import write_arrays
+
+Chunk = dict[str, Array]  # each with one leading entry per point
+Executor = Callable[[Iterator[tuple[int, Job]]], Iterator[tuple[int, Chunk]]]
+
+OUTPUT_PREFIX = "output:"
+
+_UNIT = 16  # a multiple of the lanes' width
+_LARGEST_CHUNK = 256
+_CHUNK_BYTES = 2**26
+_CHUNKS_WANTED = 32
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The runs of a sweep: `job` with each combination of the `varied` values."""
+
+    job: Job
+    varied: Mapping[str, Array]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.varied.values())
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def chunk_size(self) -> int:
+        """Decided by the sweep alone, so that it resumes with any number of workers."""
+        wanted = min(_UNIT * math.ceil(self.points / (_UNIT * _CHUNKS_WANTED)), _LARGEST_CHUNK)
+        fits = _CHUNK_BYTES // (16 * len(self.job.times) * self.job.emitted.size)
+        return max(min(wanted, fits), 1) if self.job.emitted.is_compiled else 1
+
+    @property
+    def chunk_count(self) -> int:
+        return math.ceil(self.points / self.chunk_size)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that decides the numbers, the integrator's own source included."""
+        job = self.job
+        return cache.digest(
+            job.emitted.source,
+            job.times.tobytes(),
+            repr((job.rtol, sorted(job.parameters.items()), list(self.varied))),
+            *(values.tobytes() for values in self.varied.values()),
+            cache.files_digest(Path(__file__).parents[1].rglob("*.py")),
+        )
+
+    def points_of(self, number: int) -> slice:
+        return slice(number * self.chunk_size, min((number + 1) * self.chunk_size, self.points))
+
+    def job_of(self, number: int) -> Job:
+        points = self.points_of(number)
+        indices = np.unravel_index(np.arange(points.start, points.stop), self.shape)
+        varied = {
+            name: axis[i] for (name, axis), i in zip(self.varied.items(), indices, strict=True)
+        }
+        parameters = {**self.job.parameters, **varied}
+        return replace(self.job, parameters=parameters, count=len(indices[0]), side_by_side=True)
+
+
+def compute_chunk(job: Job, watcher: Watcher = lambda done: False) -> Chunk:
+    batch = Batch.starting(job)
+    solve.integrate_and_confirm(job, batch, watcher)
+    cumulants, outputs = solve.observe(job, batch.states)
+    return {
+        "cumulants": cumulants,
+        "diverged_at": solve.failure_times(batch),
+        "unphysical": np.asarray(solve.unphysical(cumulants, job.rtol).any(axis=(1, 2, 3))),
+        **{OUTPUT_PREFIX + name: values for name, values in outputs.items()},
+    }
+
+
+class Collector:
+    """Gathers chunks into whole arrays. With a folder, it keeps them there, and can resume."""
+
+    def __init__(self, grid: Grid, folder: Path | None) -> None:
+        self.grid = grid
+        self.arrays: Chunk = {}
+        self.done = 0
+        self.resumed = 0
+        self._folder = folder / grid.digest if folder else None
+
+    def run(self, execute: Executor, progress: Progress) -> None:
+        missing = [number for number in range(self.grid.chunk_count) if not self._resume(number)]
+        for number, chunk in execute((n, self.grid.job_of(n)) for n in missing) if missing else ():
+            self._store(number, chunk)
+            self._place(number, chunk)
+            progress(self.done / self.grid.points)
+
+    def _resume(self, number: int) -> bool:
+        content = cache.read_checked(self._path(number)) if self._folder else None
+        if content is not None:
+            with np.load(io.BytesIO(content)) as arrays:
+                self._place(number, dict(arrays))
+            self.resumed = self.done
+        return content is not None
+
+    def _store(self, number: int, chunk: Chunk) -> None:
+        if self._folder is None:
+            return
+        content = io.BytesIO()
+        write_arrays(content, chunk)
+        try:
+            cache.write_checked(self._path(number), content.getvalue())
+        except OSError as error:
+            warn(
+                f"cannot keep chunks in {self._folder}: {error.strerror}; this sweep cannot resume"
+            )
+            self._folder = None
+
+    def _path(self, number: int) -> Path:
+        assert self._folder is not None
+        # The checksum covers the name, so a chunk from other settings cannot pass for this one.
+        return self._folder / f"{self.grid.digest}-{number:06}.chunk"
+
+    def _place(self, number: int, chunk: Chunk) -> None:
+        for name, values in chunk.items():
+            if name not in self.arrays:
+                blank = False if values.dtype == bool else np.nan
+                self.arrays[name] = np.full(
+                    (self.grid.points, *values.shape[1:]), blank, values.dtype
+                )
+            self.arrays[name][self.grid.points_of(number)] = values
+        self.done += len(chunk["diverged_at"])
