@@ -27,7 +27,7 @@ lint: .venv/has-lint
 	rm -rf build
 	$(INSTALL) --no-deps --target build/installed .
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p circumulant
-	cd build/installed && ../../$(BIN)/lint-imports --config ../../.importlinter --no-cache
+	cd build/installed && ../../$(BIN)/lint-imports --no-logo --no-cache ../../.importlinter
 	rm -rf build
 
 generated: .venv/has-base

@@ -1,6 +1,10 @@
 """Circular cumulant equations for oscillator populations: derive, emit, integrate and check.
 
     model = load_model("abrams")
+    run = solve(model, t_end=500, accuracy=1e-8, parameters={"sigma": 0.05})
+
+Or, with a method of your own:
+
     equations = derive(model, order=15, stabilizer="dissipation")
     run = build(equations).integrate(t_end=1000, parameters={"G": 0.4})
 
@@ -14,7 +18,8 @@ from typing import TYPE_CHECKING, Any
 from circumulant.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from circumulant.analyses.steady import Branch, SteadyState, follow, steady
+    from circumulant.analyses.branches import Branch, SteadyState
+    from circumulant.analyses.steady import follow, steady
     from circumulant.analyses.threshold import Threshold, threshold
     from circumulant.codegen.equations import Equations
     from circumulant.core.errors import CircumulantWarning, ConvergenceError, InputError
@@ -23,20 +28,23 @@ if TYPE_CHECKING:
     from circumulant.core.tables.reader import read_phases
     from circumulant.models.loading import load_model
     from circumulant.plots.results import plot
+    from circumulant.runtime.results.accuracy import Accuracy
     from circumulant.runtime.results.values import Check, Interrupted, Run, Sweep, load_run
+    from circumulant.solving.accurate import solve
     from circumulant.solving.solver import Solver, build, derive
     from circumulant.verification import Report, verify
 
 __all__ = [
-    "Branch", "Check", "CircumulantWarning", "ConvergenceError", "Equations", "InputError",
-    "Interrupted", "Model", "Phases", "Report", "Run", "SampleCumulants", "Solver", "SteadyState",
-    "Sweep", "Threshold", "build", "derive", "follow", "load_model", "load_run", "plot",
-    "read_phases", "steady", "threshold", "verify",
+    "Accuracy", "Branch", "Check", "CircumulantWarning", "ConvergenceError", "Equations",
+    "InputError", "Interrupted", "Model", "Phases", "Report", "Run", "SampleCumulants", "Solver",
+    "SteadyState", "Sweep", "Threshold", "build", "derive", "follow", "load_model", "load_run",
+    "plot", "read_phases", "solve", "steady", "threshold", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts without SymPy, Numba or even NumPy.
 _HOMES = {
-    "analyses.steady": ("Branch", "SteadyState", "follow", "steady"),
+    "analyses.branches": ("Branch", "SteadyState"),
+    "analyses.steady": ("follow", "steady"),
     "analyses.threshold": ("Threshold", "threshold"),
     "codegen.equations": ("Equations",),
     "core.errors": ("CircumulantWarning", "ConvergenceError", "InputError"),
@@ -45,7 +53,9 @@ _HOMES = {
     "core.tables.reader": ("read_phases",),
     "models.loading": ("load_model",),
     "plots.results": ("plot",),
+    "runtime.results.accuracy": ("Accuracy",),
     "runtime.results.values": ("Check", "Interrupted", "Run", "Sweep", "load_run"),
+    "solving.accurate": ("solve",),
     "solving.solver": ("Solver", "build", "derive"),
     "verification": ("Report", "verify"),
 }

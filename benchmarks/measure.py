@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01"
+CASE = "abrams --order 15 --stabilizer dissipation --set q1=0.4 --set sigma=0.01 --no-estimate"
 
 
 def best_time(function, repeats=5):

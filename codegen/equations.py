@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from circumulant.codegen.emit.module import emit
 from circumulant.codegen.show import display
 from circumulant.codegen.show.explicit import Explicit, write_out
-from circumulant.codegen.system import System
+from circumulant.codegen.system import System, derive_for_emitting
 from circumulant.core.errors import InputError
 from circumulant.core.model.types import Model
 
@@ -75,7 +75,10 @@ class Equations:
 
     def source(self, backend: str = "numpy") -> str:
         """The text of a standalone solver module, for "numpy" or "numba"."""
-        return emit(self._system, backend)
+        recipe = self._system.recipe
+        return emit(
+            derive_for_emitting(recipe) if recipe.takes_any_order else self._system, backend
+        )
 
     @cached_property
     def _explicit(self) -> Explicit:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from circumulant.core import limits
 from circumulant.core.errors import InputError
 from circumulant.core.limits import checked_order
 from circumulant.core.model.types import Model
+from circumulant.core.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -19,28 +21,40 @@ class Recipe:
     stabilizer: str = "none"
     closure: str = "zero"
     defaults: Mapping[str, float] = field(default_factory=dict)
+    at_rest: bool = False  # in the gauge for steady states, if the closure has one
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"expected a model from load_model(), not {type(self.model).__name__}")
-        object.__setattr__(self, "order", checked_order(self.order))
+        object.__setattr__(self, "order", checked_order(self.order, str(self.closure)))
+
+    @property
+    def takes_any_order(self) -> bool:
+        """Whether the module's text is the same at every order, but for the line that sets it."""
+        return self.closure in limits.LINEAR_ORDERS
 
     @cached_property
     def document(self) -> dict[str, Any]:
-        """The model with each file of phases replaced by its moments, so that it stands alone."""
+        """The model with each file of phases replaced by numbers, so that it stands alone."""
         document: dict[str, Any] = json.loads(json.dumps(self.model.document))
         tables = document["populations"].values()
         for population, table in zip(self.model.populations, tables, strict=True):
             entries = table["initial"] if isinstance(table["initial"], list) else [table["initial"]]
             for component, entry in zip(population.initial, entries, strict=True):
                 if component.sample is not None:
-                    moments = component.sample.central_moments(self.order).tolist()
                     weight = entry.get("weight", 1)
                     entry.clear()
-                    entry.update(weight=weight, central_moments=[[m.real, m.imag] for m in moments])
+                    entry.update(weight=weight, **self._inline(component.sample))
         return document
 
     @cached_property
     def fingerprint(self) -> str:
-        choices = [self.order, self.stabilizer, self.closure, dict(self.defaults)]
+        order = [self.at_rest] if self.takes_any_order else self.order
+        choices = [order, self.stabilizer, self.closure, dict(self.defaults)]
         return hashlib.sha256(json.dumps([self.document, *choices]).encode()).hexdigest()[:32]
+
+    def _inline(self, sample: Sample) -> dict[str, Any]:
+        if self.takes_any_order:
+            return {"phases": sample.quadrature().tolist()}
+        moments = sample.central_moments(self.order).tolist()
+        return {"central_moments": [[m.real, m.imag] for m in moments]}

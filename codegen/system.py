@@ -4,24 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, IndexedBase, S, Symbol
+from sympy import Expr, S, Symbol
 
 from circumulant.codegen.derive.fourier import Translator
-from circumulant.codegen.derive.generating import (
-    CentralFrame,
-    Frame,
-    Operator,
-    evolution_operator,
-)
-from circumulant.codegen.derive.means import expand_mean
+from circumulant.codegen.derive.frame import Frame
 from circumulant.codegen.derive.phase import PhaseEquation, phase_equation
 from circumulant.codegen.methods.registry import find_closure, find_stabilizer
 from circumulant.codegen.methods.stabilizer import Row, parameter_names
 from circumulant.codegen.recipe import Recipe
 from circumulant.codegen.symbolic import algebra, terms
-from circumulant.codegen.symbolic.program import Assignment, J, Program
+from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
+from circumulant.core import orders
+from circumulant.core.model.rational import as_quotient
 from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Component, Variable
+from circumulant.core.types import Array
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,13 @@ class Start:
     kind: str
     weight: Expr
     values: tuple[Expr, ...]
+    quadrature: Array | None = None  # for the kind phases
 
 
 @dataclass(frozen=True)
 class Chain:
     name: str
-    unknowns: IndexedBase
-    order_parameter: Symbol
+    frame: Frame
     equation: PhaseEquation
     initial: tuple[Start, ...]
 
@@ -70,8 +67,17 @@ class System:
     is_isotropic: bool
 
     @property
+    def order(self) -> int:
+        """The recipe's, or `orders.ANY`."""
+        return self.chains[0].frame.order
+
+    @property
+    def chain_size(self) -> int:
+        return self.chains[0].frame.lead_size + self.order
+
+    @property
     def size(self) -> int:
-        return len(self.chains) * self.recipe.order + len(self.variables)
+        return len(self.chains) * self.chain_size + len(self.variables)
 
     def rate_assignments(self) -> list[Assignment]:
         return [
@@ -81,14 +87,21 @@ class System:
 
 
 def derive_system(recipe: Recipe) -> System:
-    return _Derivation(recipe).system()
+    return _Derivation(recipe, recipe.order).system()
+
+
+def derive_for_emitting(recipe: Recipe) -> System:
+    """The same, but with the order left open where the closure allows it."""
+    return _Derivation(recipe, orders.ANY if recipe.takes_any_order else recipe.order).system()
 
 
 class _Derivation:
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self.model, self.order = recipe, recipe.model, recipe.order
+    def __init__(self, recipe: Recipe, order: int) -> None:
+        self.recipe, self.model, self.order = recipe, recipe.model, order
         self.closure = find_closure(recipe.closure, recipe.order)
         self.stabilizer = find_stabilizer(recipe.stabilizer, recipe.closure)
+        self.frame_type = (recipe.at_rest and self.closure.resting) or self.closure.frame
+        self.chain_size = self.frame_type.lead_size + order
         declared = set(self.model.declared_names)
         self.strengths = parameter_names(self.stabilizer, declared)
         self.program = Program(declared | {*self.strengths.values()})
@@ -97,10 +110,10 @@ class _Derivation:
             self.program.parameter(name)
         self.translator = Translator(self.program, self.collective)
         self.frames = {
-            name: self.frame(name, number * self.order)
+            name: self.frame(name, number * self.chain_size)
             for number, name in enumerate(self.model.population_names)
         }
-        self.first_variable = len(self.frames) * self.order
+        self.first_variable = len(self.frames) * self.chain_size
         self.variables = {
             variable.name: self.variable(variable, position)
             for position, variable in enumerate(self.model.variables, self.first_variable)
@@ -120,10 +133,8 @@ class _Derivation:
             frame = self.frames[population.name]
             equation = phase_equation(population, self.translator, self.program)
             initial = tuple(map(self.start, population.initial))
-            chains.append(
-                Chain(population.name, frame.unknowns, frame.order_parameter, equation, initial)
-            )
-            rates += self.chain_rates(frame, equation, number * self.order)
+            chains.append(Chain(population.name, frame, equation, initial))
+            rates += self.chain_rates(frame, equation, number * self.chain_size)
         is_isotropic = all(
             self.program.charge(value) == -k
             for chain in chains
@@ -150,18 +161,10 @@ class _Derivation:
 
     def frame(self, population: str, offset: int) -> Frame:
         """A frame whose unknowns are read from the state, and closed."""
-        state, assignments = self.program.state, self.program.assignments
-        is_central = self.closure.frame.kind == "central moments"
-        frame = self.closure.frame(self.program, population, len(self.model.populations) == 1)
-        unknowns, kept = frame.unknowns, range(2, self.order + 1, self.closure.stride)
-        first = (unknowns[0], S.One) if is_central else (unknowns[1], state[offset])
-        assignments.append(Assignment(*first))
-        if kept:
-            assignments.append(Assignment(unknowns[J], state[offset + J - 1], kept))
-        assignments += [
-            Assignment(unknowns[n], v) for n, v in self.closure.beyond(unknowns).items()
-        ]
-        frame.define_order_parameter(state[offset] if is_central else unknowns[1])
+        is_alone = len(self.model.populations) == 1
+        frame = self.frame_type(self.program, population, is_alone, self.order)
+        kept = range(2, self.order + 1, self.closure.stride)
+        frame.read(offset, kept, self.closure.beyond(frame.unknowns))
         return frame
 
     def variable(self, variable: Variable, position: int) -> Symbol:
@@ -176,42 +179,53 @@ class _Derivation:
         if node.kind == "moment":
             return self.frames[node.name].moment(int(node.number))
         self.means += 1
-        frame = self.frames[node.name]
-        return expand_mean(node, self.means, frame, self.order, self.translator.scalar)
+        function = as_quotient(node.args[0], self.translator.scalar, self.program.compact)
+        value = self.frames[node.name].mean(function, self.means)
+        name, latex = (
+            self.program.fresh(f"mean{self.means}"),
+            rf"\langle f^{{({self.means})}}\rangle",
+        )
+        return self.program.define(name, value, latex)
 
-    def chain_rates(self, frame: Frame, equation: PhaseEquation, offset: int) -> list[Rate]:
-        operator = {
-            key: value if key == (1, 1) else self.program.compact(value)
-            for key, value in evolution_operator(equation).items()
-        }
+    def chain_rates(self, frame: Frame, equation: PhaseEquation, first: int) -> list[Rate]:
+        rows, offset = frame.rows(equation), first + frame.lead_size
         strengths = {role: self.program.parameters[name] for role, name in self.strengths.items()}
-        damping = _damping(equation)
+        order, damping = ORDER if self.order == orders.ANY else self.order, _damping(equation)
 
         def rate(j: Expr, indices: range | None = None) -> Rate:
-            row = Row(j, frame.row(equation, operator, j), frame.unknowns, self.order, damping)
-            is_centre = j == 1 and isinstance(frame, CentralFrame)
-            own = frame.order_parameter if is_centre else frame.unknowns[j]
+            row = Row(j, rows.rate(j), frame.unknowns, order, damping)
             value = self.stabilizer.transform(row, strengths)
-            return self.rate(offset + j - 1, indices, own, value)
+            return self.rate(offset + j - 1, indices, frame.own(j), value, rows.compact)
 
-        special, stride = min(_special_rows(operator), self.order), self.closure.stride
-        rates = [rate(S(j)) for j in range(1, special + 1)]
-        kept = [j for j in range(2, self.order + 1, stride) if j > special]
-        if kept:
-            rates.append(rate(J, range(kept[0], self.order + 1, stride)))
-        for first in range(3, min(stride + 2, self.order + 1)):
-            dropped = range(first, self.order + 1, stride)
+        rates = [
+            self.rate(position, None, *pair, rows.compact)
+            for position, pair in enumerate(rows.lead.items(), first)
+        ]
+        special, stride = min(rows.special, self.order), self.closure.stride
+        rates += [rate(S(j)) for j in range(1, special + 1)]
+        start = special + 1 + (1 - special) % stride if special else 1
+        if start <= self.order:
+            rates.append(rate(J, range(start, self.order + 1, stride)))
+        for skipped in range(3, min(stride + 2, self.order + 1)):
+            dropped = range(skipped, self.order + 1, stride)
             rates.append(Rate(offset + J - 1, dropped, frame.unknowns[J], ()))
         return rates
 
-    def rate(self, position: Expr | int, indices: range | None, own: Expr, value: Expr) -> Rate:
-        return Rate(S(position), indices, own, tuple(terms.split(value, self.program)))
+    def rate(
+        self, position: Expr, indices: range | None, own: Expr, value: Expr, compact: bool = False
+    ) -> Rate:
+        whole = [terms.Term(S.One, S.One, S.One, value)]
+        return Rate(
+            S(position), indices, own, tuple(whole if compact else terms.split(value, self.program))
+        )
 
     def start(self, component: Component) -> Start:
         weight = self.translator.scalar(component.weight)
         if component.sample is None:
             values = tuple(self.translator.scalar(node) for node in component.values)
             return Start(component.kind, weight, values)
+        if self.recipe.takes_any_order:
+            return Start("phases", weight, (), component.sample.quadrature())
         moments = component.sample.central_moments(self.order).tolist()
         exact = (sympy.Rational(m.real) + sympy.I * sympy.Rational(m.imag) for m in moments)
         return Start("central_moments", weight, tuple(exact))
@@ -222,13 +236,8 @@ class _Derivation:
         return sympy.re(self.program.temporary(value))
 
 
-def _special_rows(operator: Operator) -> int:
-    """How many leading rows the general formula misses: ζ^p F/F adds to row p alone."""
-    return max([1, *(p for p, k in operator if k == 0)])
-
-
 def _damping(equation: PhaseEquation) -> Expr:
     """Minus the real part of the factor of a_1 in da_1/dt; γ + σ² for the paper's model."""
     diffusion = (value * equation.noise.get(-k, 0) for k, value in equation.noise.items())
     jumps = equation.stable_strength**equation.stable_index if equation.stable_strength != 0 else 0
-    return equation.broadening + sympy.Add(*diffusion) + jumps
+    return equation.widths.get(0, S.Zero) + sympy.Add(*diffusion) + jumps

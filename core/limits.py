@@ -6,6 +6,12 @@ from typing import Any
 from circumulant.core.errors import InputError
 
 ORDER = 100
+# Closures whose cost grows only as the order: their limit, and the most cumulants in a result.
+LINEAR_ORDERS = {"conformal": 256, "moments": 4096}
+REPORTED = {"conformal": 100, "moments": 20}
+DENSE_ORDER = 512  # wherever a whole Jacobian is formed
+ACCURACIES = (1e-10, 1e-2)
+INLINE_PHASES = 10_000
 POPULATIONS = 32
 VARIABLES = 100
 NAMES = 1000
@@ -36,7 +42,8 @@ def at_most(what: str, value: float, limit: float, advice: str = "") -> None:
         raise InputError(f"{what} is {shown}, above the limit of {limit:,}{advice}")
 
 
-def checked_order(order: Any) -> int:
-    if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= int(order) <= ORDER:
-        raise InputError(f"the order must be whole, from 1 to the limit of {ORDER}, not {order!r}")
+def checked_order(order: Any, closure: str = "zero") -> int:
+    limit = LINEAR_ORDERS.get(closure, ORDER)
+    if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= int(order) <= limit:
+        raise InputError(f"the order must be whole, from 1 to the limit of {limit}, not {order!r}")
     return int(order)

@@ -2,6 +2,7 @@
 
 compile/     source -> machine code, and the cache
 integrate/   one trajectory, or a few in lanes
+accuracy/    orders and tolerances, raised until solutions agree
 sweep/       chunks, threads and Dask
 steady/      roots and their eigenvalues
 results/     Run, Sweep and their files

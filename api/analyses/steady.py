@@ -1,253 +1,190 @@
-"""Steady and uniformly rotating states, their stability, and their branches."""
+"""steady() and follow(): by a method of the user's own, or to an accuracy."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circumulant.analyses import convergence
+from circumulant.analyses.branches import Branch, SteadyState, described, trace
+from circumulant.analyses.convergence import Question
+from circumulant.analyses.roots import first_root, require_autonomous
 from circumulant.codegen.recipe import Recipe
 from circumulant.core import limits
-from circumulant.core.errors import ConvergenceError, warn
-from circumulant.core.model.structure import vanishes
-from circumulant.core.model.tree import Node
+from circumulant.core.errors import ConvergenceError, InputError, warn
+from circumulant.core.model.types import Model
 from circumulant.core.types import Array, Progress, no_progress
-from circumulant.runtime.compile.emitted import Emitted, load
-from circumulant.runtime.integrate import solve, status
-from circumulant.runtime.integrate.batch import Batch, Job
-from circumulant.runtime.steady.newton import Newton, Root
 from circumulant.solving import arguments
+from circumulant.solving.accurate import DEFAULT_ACCURACY, Request
+from circumulant.solving.estimate import SECONDS
 from circumulant.solving.problem import Problem
 from circumulant.solving.solver import recipe_of
-from circumulant.solving.sources import solver_source
 
 if TYPE_CHECKING:
     from circumulant.codegen.equations import Equations
 
-_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_SETTLING_ORDER = 2  # the highest that needs no stabilizer
-_SETTLING_RTOL = 1e-8
-_SETTLED = 0.05  # of the leading eigenvalue's modulus
-_NEUTRAL = 1e-9
-_LARGEST_JUMP = 0.1
-_HALVINGS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class SteadyState:
-    """κ_j(t) = cumulants[:, j - 1] exp(i j frequency t).
-
-    `eigenvalues` come by falling real part. A rotating state has one that is exactly 0, for the
-    rotation itself; `growth_rate` is the largest real part among the others.
-    """
-
-    cumulants: Array
-    variables: Mapping[str, complex]
-    frequency: float
-    eigenvalues: Array = field(repr=False)
-    growth_rate: float
-
-    @property
-    def stable(self) -> bool:
-        return self.growth_rate < -_NEUTRAL
-
-
-@dataclass(frozen=True, eq=False)
-class StabilityChange:
-    """At `value` an eigenvalue crosses the axis at ± i `frequency`: if not 0, a Hopf point."""
-
-    value: float
-    frequency: float
-    becomes: str
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """`states[n]` is the state at `values[n]`. If it was lost on the way, `ended` says where."""
-
-    parameter: str
-    populations: tuple[str, ...]
-    values: Array
-    states: tuple[SteadyState, ...]
-    changes: tuple[StabilityChange, ...]
-    ended: str = ""
+_CONFIRMING_ACCURACY = 1e-5
+_CONFIRMING_POINTS = 8
+_CONFIRMING_SECONDS = 20
 
 
 def steady(
-    equations: Equations,
+    equations: Equations | Model,
     parameters: Mapping[str, Any] | None = None,
     *,
     settle: float | None = None,
+    accuracy: float | None = None,
+    order: int | None = None,
 ) -> SteadyState:
     """The state that Newton's method finds from the initial one, stable or not.
 
     To get the state that attracts a run, let it `settle` for that long first. Raises
-    ConvergenceError if there is no root, or only an unphysical one.
+    ConvergenceError if there is no root, or only an unphysical one. Given a model in place of
+    equations, it chooses the method for an `accuracy` (1e-6), and reports `order` cumulants (2).
     """
-    return find_state(recipe_of(equations), parameters, settle)
+    state = find_state(_method(equations, accuracy, order), parameters, settle)
+    if state.accuracy and not state.accuracy.reached:
+        warn(state.accuracy.message)
+    return state
 
 
 def follow(
-    equations: Equations,
+    equations: Equations | Model,
     parameter: str,
     values: Any,
     parameters: Mapping[str, Any] | None = None,
     *,
     settle: float | None = None,
+    accuracy: float | None = None,
+    order: int | None = None,
 ) -> Branch:
-    """Find a state as `steady` does at the first of `values`, and follow it through the rest."""
-    return find_branch(recipe_of(equations), parameter, values, parameters, settle)
+    """Find a state as `steady` does at the first of `values`, and follow it through the rest.
+
+    Each change of stability is compared with the converged chain, and may be marked an `artefact`.
+    """
+    branch = find_branch(_method(equations, accuracy, order), parameter, values, parameters, settle)
+    if branch.accuracy and not branch.accuracy.reached:
+        warn(branch.accuracy.message)
+    return branch
 
 
-def find_state(recipe: Recipe, parameters: Any, settle: float | None) -> SteadyState:
-    problem = Problem(recipe, "numpy")
-    values = problem.values(parameters, {})
-    return _described(problem.emitted, _first_root(recipe, values, settle), values)
+def _method(equations: Equations | Model, accuracy: Any, order: Any) -> Recipe | Request:
+    if isinstance(equations, Model):
+        asked = DEFAULT_ACCURACY if accuracy is None else accuracy
+        return Request(equations, asked, 2 if order is None else order)
+    if accuracy is not None or order is not None:
+        raise InputError("an accuracy chooses the equations itself: pass the model in their place")
+    return recipe_of(equations)
+
+
+def find_state(method: Recipe | Request, parameters: Any, settle: float | None) -> SteadyState:
+    if isinstance(method, Recipe):
+        return described(
+            first_root(method, Problem(method, "numpy").values(parameters, {}), settle)
+        )
+    question = Question(method.model, method.values(parameters, {}), settle, method.count)
+    found = convergence.converged(question, method.accuracy)
+    return replace(found.states[0], accuracy=found.accuracy)
 
 
 def find_branch(
-    recipe: Recipe, parameter: str, values: Any, parameters: Any, settle: float | None,
+    method: Recipe | Request, parameter: str, values: Any, parameters: Any, settle: float | None,
     progress: Progress = no_progress,
 ) -> Branch:  # fmt: skip
-    problem = Problem(recipe, "numpy")
+    problem = method if isinstance(method, Request) else Problem(method, "numpy")
     name = arguments.parameter_name(parameter, problem.parameters)
     axis = arguments.axis(values, name)
     limits.at_most("the number of points on the branch", len(axis), limits.BRANCH_POINTS)
-    path = _Path(problem.emitted, problem.values(parameters, {name: axis}), name)
-    for value in axis[[0, -1]]:
-        _require_autonomous(recipe, path.at(value))
-    roots, changes, ended = [_first_root(recipe, path.at(axis[0]), settle)], [], ""
-    signed = 0  # the last point whose stability is not neutral
+    fixed = problem.values(parameters, {name: axis})
+    first, last = ({**fixed, name: float(value)} for value in axis[[0, -1]])
+    require_autonomous(method.model, last)
+    if isinstance(method, Request):
+        question = Question(method.model, first, settle, method.count, name, axis)
+        return convergence.converged(question, method.accuracy, progress)
+    branch = trace(first_root(method, first, settle), name, axis, None, progress)
+    return _confirmed(branch, method.model, first, settle) if branch.changes else branch
+
+
+def _confirmed(
+    branch: Branch, model: Model, values: Mapping[str, float], settle: float | None
+) -> Branch:
+    question = _question(model, values, settle, 1, branch)
     try:
-        for n in range(1, len(axis)):
-            roots.append(path.moved(roots[-1], axis[n - 1], axis[n]))
-            if abs(roots[n].leading.real) > _NEUTRAL:
-                before = roots[signed].leading.real
-                if abs(before) > _NEUTRAL and before * roots[n].leading.real < 0:
-                    changes.append(path.crossing(roots[signed], axis[signed], axis[n]))
-                signed = n
-            progress(n / (len(axis) - 1))
-    except ConvergenceError as error:
-        ended = str(error)
-    states = (_described(path.emitted, r, path.at(x)) for r, x in zip(roots, axis, strict=False))
-    names = recipe.model.population_names
-    return Branch(name, names, axis[: len(roots)], tuple(states), tuple(changes), ended)
+        exact = convergence.converged(question, _CONFIRMING_ACCURACY, seconds=_CONFIRMING_SECONDS)
+    except ConvergenceError:
+        return branch
+    if not (exact.accuracy and exact.accuracy.reached):
+        return branch
+    changes = convergence.judged(branch.changes, exact)
+    for change in changes:
+        if change.artefact:
+            warn(
+                f"the change of stability at {branch.parameter} = {change.value:.8g} is an "
+                f"artefact of the truncation: {exact.accuracy.options} has none like it on this "
+                "stretch. --accuracy gives the converged branch"
+            )
+    return replace(branch, changes=changes)
 
 
-def _first_root(recipe: Recipe, values: Mapping[str, float], settle: float | None) -> Root:
-    """A truncation has roots of its own, so solve at order 1 and continue upward."""
-    _require_autonomous(recipe, values)
-    orders = [order for order in _ORDERS if order < recipe.order] + [recipe.order]
-    start, emitted = _start(recipe, values, settle)
-    roots: dict[int, Root] = {}
-    for order in orders:
-        below, emitted = emitted, _module(recipe, order, "numpy")
-        start = _resized(start, below, emitted)
-        root = Newton(emitted, values).solve(start)
-        if root is not None and _is_physical(emitted, root):
-            start, roots[order] = root.state, root
-        elif order == recipe.order or (order > 1 and not roots):
-            trouble = "does not converge" if root is None else "finds only an unphysical root"
-            advice = "a lower --order" if roots else "--settle, or another initial state"
-            raise ConvergenceError(f"Newton's method {trouble} at order {order}; try {advice}")
-    _warn_unless_settled(roots)
-    return roots[recipe.order]
+def _question(
+    model: Model, values: Mapping[str, Any], settle: float | None, count: int, branch: Branch | None
+) -> Question:
+    """The same question of the infinite chain, at a few of the branch's points."""
+    own = {name: values[name] for name in model.parameters}
+    # A stabilizer's strength is nothing to the infinite chain, whose state then stays put.
+    if branch is None or branch.parameter not in own:
+        return Question(model, own, settle, count)
+    return Question(model, own, settle, count, branch.parameter, branch.values[_some(branch)])
 
 
-def _module(recipe: Recipe, order: int, backend: str) -> Emitted:
-    closure = "zero" if recipe.closure == "gaussian" and order == 1 else recipe.closure
-    return load(solver_source(replace(recipe, order=order, closure=closure), backend))
+def _some(branch: Branch) -> Array:
+    """The places of points spread along the branch, and of those beside each change."""
+    last = len(branch.values) - 1
+    nearest = [abs(branch.values - change.value).argmin() for change in branch.changes]
+    beside = [n + step for n in nearest for step in (-1, 0, 1)]
+    spread = np.linspace(0, last, _CONFIRMING_POINTS).round()
+    return np.unique(np.clip([*spread, *beside], 0, last)).astype(int)
 
 
-def _start(
-    recipe: Recipe, values: Mapping[str, float], settle: float | None
-) -> tuple[Array, Emitted]:
-    order = min(recipe.order, _SETTLING_ORDER)
-    if settle is None:
-        emitted = _module(recipe, order, "numpy")
-        return emitted.module.initial_state(values), emitted
-    times = np.linspace(0, arguments.positive(settle, "settle"), 2)
-    job = Job(_module(recipe, order, "numba"), times, values, _SETTLING_RTOL)
-    batch = Batch.starting(job)
-    solve.integrate(job, batch)
-    if batch.status[0] != status.FINISHED:
-        raise ConvergenceError(f"the settling run failed at t = {batch.stopped_at[0]:.5g}")
-    return batch.states[0, -1], job.emitted
+def estimate(
+    found: SteadyState | Branch, recipe: Recipe, parameters: Any, settle: float | None
+) -> str:
+    """A line on the error of what a method of the user's own has found."""
+    branch = found if isinstance(found, Branch) else None
+    states = [branch.states[n] for n in _some(branch)] if branch else [found]
+    values = {**recipe.model.parameters, **arguments.overrides(parameters, _names(recipe))}
+    question = _question(recipe.model, values, settle, min(recipe.order, 8), branch)
+
+    def errors(exact: Branch) -> Array:
+        pairs = zip(states, exact.states * (1 if question.name else len(states)), strict=False)
+        return np.array([convergence.state_distances(*pair) for pair in pairs]).max(axis=0)
+
+    try:
+        exact = convergence.converged(
+            question, 1e-9, suffices=lambda b, error: error < errors(b).min() / 4, seconds=SECONDS
+        )
+    except ConvergenceError:
+        return "the error could not be estimated: no converged state was found. Try --accuracy"
+    assert exact.accuracy
+    state, growth = errors(exact) + exact.accuracy.error
+    if not math.isfinite(state) or exact.accuracy.error > max(errors(exact).max(), 1e-6):
+        return "the error could not be estimated in a few seconds; --accuracy takes the time"
+    line = f"estimated error: {state:.1e} in the state and {growth:.1e} in the growth rate"
+    if branch and exact.ended:
+        line += (
+            f", as far as {branch.parameter} = {exact.values[-1]:.6g}, where the true branch ends"
+        )
+    elif (
+        branch
+        and (missed := len(exact.changes) - sum(c.artefact is False for c in branch.changes)) > 0
+    ):
+        line += f"; the converged chain has {missed} more change{'s' * (missed > 1)} of stability"
+    return f"{line} (beside {exact.accuracy.options}). --accuracy meets a given error"
 
 
-def _resized(state: Array, old: Emitted, new: Emitted) -> Array:
-    resized = np.zeros(new.size, complex)
-    shared = min(old.order, new.order)
-    resized[new.indices <= shared] = state[old.indices <= shared]
-    return resized
-
-
-def _is_physical(emitted: Emitted, root: Root) -> bool:
-    return not solve.unphysical(emitted.module.cumulants(root.state), _NEUTRAL).any()
-
-
-def _require_autonomous(recipe: Recipe, values: Mapping[str, float]) -> None:
-    cleared: set[Node] = set()
-    pending = list(recipe.model.dynamics())
-    while pending:
-        node = pending.pop()
-        if node.kind == "time":
-            raise node.span.error("a model that depends on time has no steady state")
-        if "time" in node.kinds and node not in cleared and not vanishes(node, values):
-            cleared.add(node)
-            pending += node.args
-
-
-def _warn_unless_settled(roots: Mapping[int, Root]) -> None:
-    *lower, top = roots
-    leading = roots[top].leading
-    compared = {*lower[-1:], *[order for order in lower if 2 * order <= top][-1:]}
-    for order in compared:
-        other = roots[order].leading
-        if abs(leading.real - other.real) > _SETTLED * min(abs(leading), abs(other)) + _NEUTRAL:
-            rates = ", ".join(f"{root.leading.real:.3g} at order {n}" for n, root in roots.items())
-            warn(f"the growth rate does not settle with the order: {rates}")
-            return
-
-
-def _described(emitted: Emitted, root: Root, values: Mapping[str, float]) -> SteadyState:
-    eigenvalues = np.append(root.eigenvalues, [0j] * root.rotates)
-    outputs = emitted.module.outputs(0.0, root.state, values)
-    return SteadyState(
-        emitted.module.cumulants(root.state),
-        {name: value.item() for name, value in outputs.items()},
-        root.frequency,
-        np.sort(eigenvalues)[::-1],
-        root.leading.real,
-    )
-
-
-@dataclass(frozen=True)
-class _Path:
-    emitted: Emitted
-    fixed: Mapping[str, float]
-    name: str
-
-    def at(self, value: float) -> dict[str, float]:
-        return {**self.fixed, self.name: float(value)}
-
-    def moved(self, root: Root, start: float, end: float, halvings: int = _HALVINGS) -> Root:
-        """The same state at another value, in steps small enough not to jump to another."""
-        found = Newton(self.emitted, self.at(end)).solve(root.state)
-        is_near = found is not None and abs(found.state - root.state).max() <= _LARGEST_JUMP
-        if found is not None and is_near and _is_physical(self.emitted, found):
-            return found
-        if not halvings:
-            why = "it becomes unphysical" if is_near else "probably at a fold"
-            raise ConvergenceError(f"the branch ends near {self.name} = {start:.6g}: {why}")
-        middle = (start + end) / 2
-        return self.moved(self.moved(root, start, middle, halvings - 1), middle, end, halvings - 1)
-
-    def crossing(self, root: Root, start: float, end: float) -> StabilityChange:
-        from scipy.optimize import brentq
-
-        value = brentq(lambda x: self.moved(root, start, x).leading.real, start, end, xtol=1e-12)
-        frequency = abs(self.moved(root, start, value).leading.imag)
-        return StabilityChange(value, frequency, "unstable" if root.leading.real < 0 else "stable")
+def _names(recipe: Recipe) -> Mapping[str, float]:
+    return Problem(recipe, "numpy").parameters

@@ -10,7 +10,7 @@ import warnings
 
 import typer
 
-from circumulant.commands import analysis, derivation, runs
+from circumulant.commands import analysis, derivation, runs, steady
 from circumulant.commands.console import BAD_INPUT, CHECK_FAILED, INTERRUPTED, show_warning, tell
 from circumulant.core.errors import CircumulantWarning, ConvergenceError, InputError
 
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 for _command in (
     derivation.equations, derivation.generate, derivation.verify, runs.simulate, runs.sweep,
-    analysis.threshold, analysis.paper, analysis.steady, analysis.cumulants, derivation.models,
+    analysis.threshold, analysis.paper, steady.steady, analysis.cumulants, derivation.models,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -1,14 +1,13 @@
-"""Commands that analyse: threshold, paper, steady and cumulants."""
+"""Commands that analyse: threshold, paper and cumulants."""
 
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from circumulant.commands import options as o
 from circumulant.commands.console import (
-    CHECK_FAILED,
     complex_text,
     progress_bar,
     say,
@@ -16,12 +15,7 @@ from circumulant.commands.console import (
     say_table,
     tell,
 )
-from circumulant.core import limits
 from circumulant.core.errors import InputError
-
-_LISTED_EIGENVALUES = 8
-
-Vary = Annotated[str | None, Option(metavar=o.RANGE, help="Repeat along this parameter.")]
 
 
 def threshold(
@@ -39,7 +33,7 @@ def threshold(
     maximum: Annotated[
         float, Option("--max", metavar="VALUE", help="Search down from here.")
     ] = 1.0,
-    vary: Vary = None,
+    vary: o.Vary = None,
     rtol: o.Rtol = 1e-6,
     workers: o.Workers = None,
     plot: o.Plot = None,
@@ -52,8 +46,8 @@ def threshold(
     from circumulant.solving.solver import Solver
 
     o.check_outputs(plot=plot)
-    loaded, orders, given = load_model(model), o.orders(order), o.settings(values)
-    points = [{name: float(x)} for name, axis in _one_range(vary).items() for x in axis] or [{}]
+    loaded, orders, given = load_model(model), o.orders(order, closure), o.settings(values)
+    points = [{name: float(x)} for name, axis in o.one_range(vary).items() for x in axis] or [{}]
     for name in points[0].keys() & given.keys():
         raise InputError(f"{name} is both set and varied")
     stabilizer = stabilizer or _owner(parameter, set(loaded.declared_names))
@@ -73,13 +67,6 @@ def threshold(
         elif results:
             _say_thresholds(results)
     o.draw(results, plot)
-
-
-def _one_range(vary: str | None) -> dict[str, Any]:
-    varied = o.ranges([vary] if vary else [])
-    for axis in varied.values():
-        limits.at_most("the number of values", len(axis), limits.BRANCH_POINTS)
-    return varied
 
 
 def _owner(parameter: str, declared: set[str]) -> str:
@@ -144,110 +131,6 @@ def paper(
         with progress_bar(label) as progress:
             paths = write_figure(number, output, Study(quick, o.workers(workers), progress))
         say("\n".join(map(str, paths)))
-
-
-def steady(
-    model: o.ModelName,
-    order: o.Order = 2,
-    stabilizer: o.Stabilizer = "none",
-    closure: o.Closure = "zero",
-    values: o.Settings = None,
-    settle: Annotated[float | None, Option(metavar="T", help="Integrate this long first.")] = None,
-    vary: Vary = None,
-    plot: o.Plot = None,
-    as_json: o.Json = False,
-) -> None:
-    """Find a steady or uniformly rotating state, and its eigenvalues."""
-    from circumulant.analyses.steady import find_branch, find_state
-
-    if plot and not vary:
-        raise InputError("--plot draws a branch, so it needs --vary")
-    o.check_outputs(plot=plot)
-    recipe, given = o.recipe(model, order, stabilizer, closure), o.settings(values)
-    if not vary:
-        with progress_bar("solving"):
-            state = find_state(recipe, given, settle)
-        if as_json:
-            say_json(asdict(state))
-        else:
-            _say_state(state, recipe.model.population_names)
-        return
-    ((name, axis),) = _one_range(vary).items()
-    with progress_bar("following") as progress:
-        branch = find_branch(recipe, name, axis, given, settle, progress)
-    if as_json:
-        points = [
-            {"value": x, **asdict(s)} for x, s in zip(branch.values, branch.states, strict=True)
-        ]
-        changes = [asdict(change) for change in branch.changes]
-        say_json(
-            {
-                **asdict(branch.states[0]),
-                "parameter": branch.parameter,
-                "branch": points,
-                "stability_changes": changes,
-            }
-        )
-    else:
-        _say_branch(branch)
-    o.draw(branch, plot)
-    if branch.ended:
-        tell(f"error: {branch.ended}")
-        raise Exit(CHECK_FAILED)
-
-
-def _verdict(state: Any) -> str:
-    return "stable" if state.stable else "neutral" if state.growth_rate < 1e-9 else "unstable"
-
-
-def _say_state(state: Any, populations: tuple[str, ...]) -> None:
-    say_table(
-        ("population", "j", "kappa_j", "|kappa_j|"),
-        (
-            (name, j, complex_text(value), f"{abs(value):.8g}")
-            for name, chain in zip(populations, state.cumulants, strict=True)
-            for j, value in enumerate(chain, 1)
-        ),
-    )
-    for name, value in state.variables.items():
-        say(f"{name} = {value:.8g}")
-    say(f"frequency: {state.frequency:.8g}")
-    say(f"growth rate: {state.growth_rate:.6g} ({_verdict(state)})")
-    shown = state.eigenvalues[:_LISTED_EIGENVALUES]
-    say(f"eigenvalues ({len(shown)} of {len(state.eigenvalues)}):")
-    for value in shown:
-        say(f"  {complex_text(value)}")
-
-
-def _say_branch(branch: Any) -> None:
-    say_table(
-        (
-            branch.parameter,
-            *(f"|Z_{name}|" for name in branch.populations),
-            "frequency",
-            "growth rate",
-            "",
-        ),
-        (
-            (
-                f"{value:.6g}",
-                *(f"{abs(z):.6f}" for z in state.cumulants[:, 0]),
-                f"{state.frequency:.6g}",
-                f"{state.growth_rate:.4g}",
-                _verdict(state),
-            )
-            for value, state in zip(branch.values, branch.states, strict=True)
-        ),
-    )
-    for change in branch.changes:
-        kind = (
-            f"a Hopf point, frequency {change.frequency:.6g}"
-            if change.frequency
-            else "a real eigenvalue"
-        )
-        say(f"becomes {change.becomes} at {branch.parameter} = {change.value:.8g} ({kind})")
-    if not branch.changes:
-        say("stability does not change on this stretch")
 
 
 def cumulants(

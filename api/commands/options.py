@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from circumulant.codegen.methods import catalogue
 from circumulant.core import limits
@@ -15,8 +15,13 @@ from circumulant.core.errors import InputError, shorten
 if TYPE_CHECKING:
     from circumulant.codegen.recipe import Recipe
     from circumulant.core.types import Array
+    from circumulant.solving.accurate import Request
 
-ORDER_HELP = f"Cumulants kept per population, 1 to {limits.ORDER}."
+ORDER_HELP = (
+    f"Unknowns kept per population, 1 to {limits.ORDER}; "
+    + ", ".join(f"{limit} for {closure}" for closure, limit in limits.LINEAR_ORDERS.items())
+    + "."
+)
 STABILIZER_HELP = f"One of: {', '.join(catalogue.stabilizer_names())}."
 CLOSURE_HELP = f"One of: {', '.join(catalogue.closure_names())}."
 
@@ -24,6 +29,18 @@ ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name, or a
 Order = Annotated[int, Option(metavar="N", help=ORDER_HELP)]
 Stabilizer = Annotated[str, Option(metavar="NAME", help=STABILIZER_HELP)]
 Closure = Annotated[str, Option(metavar="NAME", help=CLOSURE_HELP)]
+Accuracy = Annotated[
+    float | None,
+    Option(
+        metavar="E",
+        help="Choose the method so that every number is within E, from 1e-2 to 1e-10. "
+        "--order is then the number of cumulants reported.",
+    ),
+]
+NoEstimate = Annotated[
+    bool, Option("--no-estimate", help="Skip the closing estimate of the error.")
+]
+MaxStep = Annotated[str | None, Option(metavar="H", help="The longest step, as a time.")]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -41,6 +58,7 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result in .p
 Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: one per core]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
 RANGE = "NAME=START:STOP:COUNT"
+Vary = Annotated[str | None, Option(metavar=RANGE, help="Repeat along this parameter.")]
 
 
 def recipe(model: str, order: int, stabilizer: str, closure: str) -> Recipe:
@@ -48,6 +66,34 @@ def recipe(model: str, order: int, stabilizer: str, closure: str) -> Recipe:
     from circumulant.models.loading import load_model
 
     return Recipe(load_model(model), order, stabilizer, closure)
+
+
+def method(context: Context, model: str, order: int, accuracy: float | None) -> Recipe | Request:
+    """The user's own, or a request for an accuracy."""
+    given = context.params
+    if accuracy is None:
+        return recipe(model, order, given["stabilizer"], given["closure"])
+    from circumulant.models.loading import load_model
+    from circumulant.solving.accurate import Request
+
+    for name in ("closure", "stabilizer", "rtol"):
+        source = context.get_parameter_source(name)
+        if source is not None and source.name != "DEFAULT":
+            raise InputError(f"--accuracy chooses the method itself: leave out --{name}")
+    return Request(load_model(model), accuracy, order, given.get("backend", "numba"))
+
+
+def report(accuracy: Any) -> bool:
+    """Tell what became of an accuracy, and how to repeat it. Whether it was reached, if asked."""
+    from circumulant.commands.console import tell
+
+    if accuracy is None:
+        return True
+    tell(f"method: {accuracy.options}")
+    if " --rtol " in accuracy.options and "; or " not in accuracy.options:
+        tell(f"for generate: {accuracy.options.partition(' --rtol ')[0]}")
+    tell(accuracy.message if accuracy.reached else f"error: {accuracy.message}")
+    return bool(accuracy.reached)
 
 
 def settings(texts: list[str] | None) -> dict[str, str]:
@@ -86,14 +132,21 @@ def ranges(texts: list[str]) -> dict[str, Array]:
         return {name: np.linspace(*spec) for name, spec in ends.items()}
 
 
-def orders(text: str) -> range:
+def one_range(vary: str | None) -> dict[str, Array]:
+    varied = ranges([vary] if vary else [])
+    for axis in varied.values():
+        limits.at_most("the number of values", len(axis), limits.BRANCH_POINTS)
+    return varied
+
+
+def orders(text: str, closure: str) -> range:
     from circumulant.core.limits import checked_order
 
     first, dots, last = (part.strip() for part in text.partition(".."))
     ends = [first, last if dots else first]
     if not all(end.isdecimal() and len(end) < 100 for end in ends) or int(ends[0]) > int(ends[1]):
         raise InputError(f"--order takes a number, or a rising range such as 8..20, not {text!r}")
-    return range(checked_order(int(ends[0])), checked_order(int(ends[1])) + 1)
+    return range(checked_order(int(ends[0]), closure), checked_order(int(ends[1]), closure) + 1)
 
 
 def workers(given: int | None) -> int:

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 from circumulant.commands import options as o
 from circumulant.commands.console import (
@@ -23,41 +23,49 @@ _LISTED_POINTS = 200
 
 
 def simulate(
+    context: Context,
     model: o.ModelName,
     t_end: o.End,
+    accuracy: o.Accuracy = None,
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
+    max_step: o.MaxStep = None,
     output: o.Output = None,
     plot: o.Plot = None,
     check: Annotated[bool, Option("--check", help="Compare with a reference solution.")] = False,
     tolerance: Annotated[
         float, Option(metavar="ERROR", help="The most that --check allows.")
     ] = 1e-2,
+    no_estimate: o.NoEstimate = False,
     backend: o.Backend = "numba",
 ) -> None:
     """Integrate the chain from the model's initial state."""
+    from circumulant.codegen.recipe import Recipe
     from circumulant.runtime.results.values import Interrupted
+    from circumulant.solving.arguments import positive
+    from circumulant.solving.problem import checked
     from circumulant.solving.solver import Solver
 
     o.check_outputs(output, plot)
+    method, given = o.method(context, model, order, accuracy), o.settings(values)
     run: Any
-    was_interrupted = False
+    was_interrupted, tolerance = False, positive(tolerance, "tolerance")
     try:
         with progress_bar("integrating") as progress:
-            solver: Any = Solver(o.recipe(model, order, stabilizer, closure), backend)
-            run = solver.integrate(
-                t_end,
-                sample,
-                o.settings(values),
-                rtol,
-                check=check,
-                tolerance=tolerance,
-                progress=progress,
-            )
+            if isinstance(method, Recipe):
+                solver: Any = Solver(method, backend)
+                run = solver.integrate(
+                    t_end, sample, given, rtol,
+                    check=check, tolerance=tolerance, max_step=max_step, progress=progress,
+                )  # fmt: skip
+            else:
+                run = method.run(t_end, sample, given, max_step, progress)
+                if check and run.outcome == "finished":
+                    run = checked(run, method.model, tolerance, progress)
     except Interrupted as interruption:
         run, was_interrupted = interruption.result, True
         tell(f"interrupted; the samples up to t = {run.time[-1]:g} are kept")
@@ -66,10 +74,19 @@ def simulate(
     if run.check:
         say(f"check: {run.check.message}")
     o.draw(run, plot)
-    if was_interrupted or run.outcome != "finished":
-        raise Exit(INTERRUPTED if was_interrupted else DIVERGED)
-    if run.check and not run.check.passed:
+    is_accurate = o.report(run.accuracy)
+    if was_interrupted:
+        raise Exit(INTERRUPTED)
+    if accuracy is None and not no_estimate:
+        from circumulant.solving.estimate import estimate
+
+        with progress_bar("estimating the error"):
+            line = estimate(run, method.model)
+        tell(line)
+    if not is_accurate or (run.check and not run.check.passed):
         raise Exit(CHECK_FAILED)
+    if run.outcome != "finished":
+        raise Exit(DIVERGED)
 
 
 def _save(result: Any, output: Path | None) -> None:
@@ -88,15 +105,18 @@ def _say_last_sample(run: Any) -> None:
 
 
 def sweep(
+    context: Context,
     model: o.ModelName,
     vary: Annotated[list[str], Option(metavar=o.RANGE, help="Repeats, to make a grid.")],
     t_end: o.End,
+    accuracy: o.Accuracy = None,
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
+    max_step: o.MaxStep = None,
     workers: o.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -106,8 +126,10 @@ def sweep(
     backend: o.Backend = "numba",
 ) -> None:
     """Integrate over a grid of parameters. Run it again to resume a sweep that was stopped."""
+    from circumulant.codegen.recipe import Recipe
     from circumulant.runtime.compile.cache import cache_folder
     from circumulant.solving.solver import Solver
+    from circumulant.solving.workers import Workers
 
     o.check_outputs(output, plot)
     varied = o.ranges(vary)
@@ -118,11 +140,16 @@ def sweep(
     chunks = output.with_name(f"{output.name}.chunks") if output else cache_folder() / "sweeps"
     try:
         with progress_bar("sweeping") as progress:
-            solver: Any = Solver(o.recipe(model, order, stabilizer, closure), backend)
-            result = solver.sweep(
-                varied, t_end, sample, o.settings(values), rtol, o.workers(workers),
-                scheduler=scheduler, checkpoint=chunks, progress=progress,
-            )  # fmt: skip
+            method, given = o.method(context, model, order, accuracy), o.settings(values)
+            if isinstance(method, Recipe):
+                solver: Any = Solver(method, backend)
+                result = solver.sweep(
+                    varied, t_end, sample, given, rtol, o.workers(workers),
+                    scheduler=scheduler, checkpoint=chunks, max_step=max_step, progress=progress,
+                )  # fmt: skip
+            else:
+                where = Workers(o.workers(workers), scheduler, chunks)
+                result = method.sweep(varied, t_end, sample, given, max_step, where, progress)
     except KeyboardInterrupt:
         tell(f"interrupted; finished chunks are kept in {chunks}, and the same command resumes")
         raise Exit(INTERRUPTED) from None
@@ -134,6 +161,8 @@ def sweep(
     shutil.rmtree(chunks / result.metadata["digest"], ignore_errors=True)
     with contextlib.suppress(OSError):  # another sweep's chunks may be there
         chunks.rmdir()
+    if not o.report(result.accuracy):
+        raise Exit(CHECK_FAILED)
 
 
 def _say_points(result: Any, in_full: bool) -> None:

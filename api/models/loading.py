@@ -11,7 +11,8 @@ from circumulant.core import limits
 from circumulant.core.errors import InputError, unknown
 from circumulant.core.model.reader import read_model
 from circumulant.core.model.toml_text import parse_toml
-from circumulant.core.model.types import Model, Sample
+from circumulant.core.model.types import Model
+from circumulant.core.sample import Sample
 from circumulant.core.text import read_text
 
 _DEEPEST_DOCUMENT = 10
@@ -52,7 +53,8 @@ def _read(document: Any, name: str, where: str, folder: Path) -> Model:
     def read_sample(file: str, **options: Any) -> Sample:
         from circumulant.core.tables.reader import read_phases
 
-        return read_phases(folder / file, **options)
+        phases = read_phases(folder / file, **options)
+        return Sample(phases.angles, phases.weights)
 
     return read_model(document, name, where, read_sample)
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from circumulant.analyses.steady import Branch
+from circumulant.analyses.branches import Branch
 from circumulant.analyses.threshold import Threshold
 from circumulant.core.errors import InputError
 from circumulant.core.tables.phases import SampleCumulants

@@ -53,6 +53,46 @@ def relative_tolerance(value: Any) -> float:
     return rtol
 
 
+def accuracy(value: Any) -> float:
+    asked, (finest, coarsest) = number(value, "the accuracy"), limits.ACCURACIES
+    if not finest <= asked <= coarsest:
+        raise InputError(
+            f"the accuracy must lie between {finest:g} and {coarsest:g}, not {asked:g}"
+        )
+    return asked
+
+
+def longest_step(value: Any, t_end: float) -> float:
+    if value is None:
+        return math.inf
+    step = positive(value, "max_step")
+    limits.at_most("the number of steps", t_end / step, limits.STEPS, "; raise --max-step")
+    return step
+
+
+def parameter_values(
+    model: Model, defaults: Mapping[str, float], strengths: Mapping[str, str],
+    given: Mapping[str, Any] | None, axes: Mapping[str, Array],
+) -> dict[str, Any]:  # fmt: skip
+    """Every parameter's value, checked. Those in `axes` broadcast to their grid."""
+    chosen = overrides(given, defaults)
+    for name in chosen.keys() & axes.keys():
+        raise InputError(f"{name} is both set and varied")
+    values = {**defaults, **chosen, **dict(zip(axes, np.ix_(*axes.values()), strict=True))}
+    check_parameters(model, strengths, values)
+    return values
+
+
+def grid_axes(varied: Any, known: Collection[str]) -> dict[str, Array]:
+    if not isinstance(varied, Mapping) or not varied:
+        raise InputError("a sweep needs a mapping from parameter names to lists of values")
+    axes = {parameter_name(name, known): axis(values, name) for name, values in varied.items()}
+    limits.at_most(
+        "the number of sweep points", math.prod(map(len, axes.values())), limits.SWEEP_POINTS
+    )
+    return axes
+
+
 def sample_times(t_end: Any, sample: Any) -> Array:
     """0, sample, ..., t_end. If `sample` does not divide `t_end`, the last interval is shorter."""
     end = positive(t_end, "t_end")
@@ -65,7 +105,6 @@ def sample_times(t_end: Any, sample: Any) -> Array:
 
 
 def require_room(points: int, samples: int, size: int) -> None:
-    limits.at_most("the number of sweep points", points, limits.SWEEP_POINTS)
     limits.at_most(
         "the size of the result in bytes",
         16 * points * samples * size,

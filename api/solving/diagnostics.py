@@ -11,7 +11,8 @@ from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.structure import vanishes
 from circumulant.core.moments import shifted_moments
 from circumulant.core.types import Array
-from circumulant.runtime.compile.emitted import DIVERGED, Emitted
+from circumulant.runtime.compile.emitted import Emitted
+from circumulant.runtime.compile.layout import DIVERGED, Layout
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch
 from circumulant.runtime.reference.ensemble import Ensemble
@@ -23,8 +24,12 @@ OUTCOMES = {
     status.INTERRUPTED: "interrupted",
 }
 
+UNDEFINED_START = (
+    "the equations have no finite value at the initial state: look for a division by zero, a "
+    "root of a negative number, or an overflow"
+)
+
 _USABLE_SERIES_ORDER = 20
-_BEST_METHOD = "--closure central --stabilizer filter"
 
 
 def warn_about_method(recipe: Recipe, parameters: Mapping[str, Any]) -> None:
@@ -39,7 +44,7 @@ def warn_about_method(recipe: Recipe, parameters: Mapping[str, Any]) -> None:
                 "is void and stabilizes nothing; use --stabilizer suppression or --closure central"
             )
         stable = population.stable_noise
-        if stable and recipe.order > _USABLE_SERIES_ORDER:
+        if stable and not recipe.takes_any_order and recipe.order > _USABLE_SERIES_ORDER:
             is_differential = not stable.index.uses and evaluate(stable.index, {}) in (1, 2)
             if not is_differential:
                 warn(
@@ -80,10 +85,7 @@ def warn_if_unphysical(times: Array, cumulants: Array, populations: Any, rtol: f
 
 def require_finite_start(batch: Batch) -> None:
     if batch.status[0] == status.UNDEFINED:
-        raise InputError(
-            "the equations have no finite value at the initial state: look for a division "
-            "by zero, a root of a negative number, or an overflow"
-        )
+        raise InputError(UNDEFINED_START)
 
 
 def outcome_message(
@@ -101,22 +103,31 @@ def outcome_message(
                 "are singular there, or too fast or too stiff for this horizon: look for a "
                 "division by zero or a huge parameter, or try a shorter run or a lower --order"
             )
-    leader = _leader(emitted, batch.last_state[0])
-    advice = _advice(recipe, emitted, values) if emitted.indices[leader] else "Check its rate"
-    return f"diverged {when}, led by {emitted.describe(leader)}. {advice}"
+    layout = emitted.layout
+    leader = _leader(layout, batch.last_state[0])
+    advice = (
+        _advice(recipe, emitted, values) if leader < layout.first_variable else "Check its rate"
+    )
+    return f"diverged {when}, led by {layout.describe(leader)}. {advice}"
 
 
-def _leader(emitted: Emitted, state: Array) -> int:
+def _leader(layout: Layout, state: Array) -> int:
     """The entry that is furthest beyond what a distribution can have."""
-    j = emitted.indices
-    possible = 2.0**j if emitted.is_central else solve.physical_bounds(j)
+    j, possible = layout.indices, layout.bounds / DIVERGED
+    if layout.kind == "central moments":
+        possible = np.where(j > 0, 2.0**j, possible)
+    elif layout.kind == "cumulants":
+        possible = np.where(j > 0, solve.physical_bounds(j), possible)
     with np.errstate(all="ignore"):
-        excess = abs(state) / np.where(j > 0, possible, emitted.bounds / DIVERGED)
-    return int(np.nan_to_num(excess, nan=np.inf).argmax())
+        return int(np.nan_to_num(abs(state) / possible, nan=np.inf).argmax())
 
 
 def _advice(recipe: Recipe, emitted: Emitted, values: Mapping[str, float]) -> str:
-    steps = [] if (recipe.closure, recipe.stabilizer) == ("central", "filter") else [_BEST_METHOD]
+    if recipe.takes_any_order:
+        return "Try --accuracy, which chooses the method; or a higher --order"
+    steps = ["--accuracy, which chooses the method"]
+    if (recipe.closure, recipe.stabilizer) != ("central", "filter"):
+        steps.append("--closure central --stabilizer filter")
     if strength := next(iter(emitted.strengths.values()), None):
         steps.append(f"{strength} above {values[strength]:g} (`threshold` finds how much)")
     elif recipe.closure != "central":

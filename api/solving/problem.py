@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from circumulant.codegen.recipe import Recipe
-from circumulant.core.errors import InputError
+from circumulant.core import limits
+from circumulant.core.errors import warn
+from circumulant.core.model.types import Model
 from circumulant.core.types import Array, Progress
 from circumulant.core.version import __version__
 from circumulant.runtime.compile.emitted import load
@@ -33,21 +36,22 @@ class Problem:
         self, parameters: Mapping[str, Any] | None, axes: Mapping[str, Array]
     ) -> dict[str, float]:
         """Every parameter's value, checked together with each point of the grid of `axes`."""
-        given = arguments.overrides(parameters, self.parameters)
-        for name in given.keys() & axes.keys():
-            raise InputError(f"{name} is both set and varied")
-        values = {**self.parameters, **given}
-        on_grid = values | dict(zip(axes, np.ix_(*axes.values()), strict=True))
-        arguments.check_parameters(self.recipe.model, self.emitted.strengths, on_grid)
-        diagnostics.warn_about_method(self.recipe, on_grid)
+        model, strengths = self.recipe.model, self.emitted.strengths
+        values = arguments.parameter_values(model, self.parameters, strengths, parameters, axes)
+        diagnostics.warn_about_method(self.recipe, values)
         return {name: value for name, value in values.items() if name not in axes}
 
     def job(
-        self, t_end: Any, sample: Any, parameters: Any, rtol: Any, axes: Mapping[str, Array]
-    ) -> Job:
+        self, t_end: Any, sample: Any, parameters: Any, rtol: Any, axes: Mapping[str, Array],
+        max_step: Any = None,
+    ) -> Job:  # fmt: skip
         times, rtol = arguments.sample_times(t_end, sample), arguments.relative_tolerance(rtol)
         arguments.require_room(math.prod(map(len, axes.values())), len(times), self.emitted.size)
-        return Job(self.emitted, times, self.values(parameters, axes), rtol)
+        if not self.emitted.is_compiled:
+            advice = " for the numpy back end, which needs the whole Jacobian"
+            limits.at_most("the order", self.recipe.order, limits.DENSE_ORDER, advice)
+        longest = arguments.longest_step(max_step, times[-1])
+        return Job(self.emitted, times, self.values(parameters, axes), rtol, max_step=longest)
 
     def run(self, job: Job, progress: Progress) -> Run:
         def watcher(done: float) -> bool:
@@ -76,6 +80,10 @@ class Problem:
     def as_sweep(self, collector: Collector, outcome: str) -> Sweep:
         grid = collector.grid
         arrays = {k: v.reshape(*grid.shape, *v.shape[1:]) for k, v in collector.arrays.items()}
+        if outcome == "finished" and "unphysical" in arrays:
+            count = int((arrays["unphysical"] & np.isnan(arrays["diverged_at"])).sum())
+            if count:
+                warn(f"{count} of the runs that finished pass through unphysical states")
         variables = {
             name.removeprefix(OUTPUT_PREFIX): values
             for name, values in arrays.items()
@@ -93,6 +101,7 @@ class Problem:
             metadata,
             grid.varied,
             arrays["diverged_at"],
+            arrays.get("error"),
         )
 
     def metadata(self, job: Job, outcome: str) -> dict[str, Any]:
@@ -111,5 +120,15 @@ class Problem:
             "t_end": float(job.times[-1]),
             "sample": float(job.times[1]),
             "rtol": job.rtol,
+            **({"max_step": job.max_step} if math.isfinite(job.max_step) else {}),
             "outcome": outcome,
         }
+
+
+def checked(run: Run, model: Model, tolerance: float, progress: Progress) -> Run:
+    from circumulant.runtime.reference.check import check_run
+
+    try:
+        return replace(run, check=check_run(model, run, tolerance, progress))
+    except KeyboardInterrupt:
+        raise Interrupted(run) from None

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from circumulant.codegen.recipe import Recipe
 from circumulant.core.errors import InputError, warn
 from circumulant.core.model.types import Model
 from circumulant.core.types import Progress, no_progress
-from circumulant.runtime.results.values import Interrupted, Run, Sweep
-from circumulant.runtime.sweep.chunks import Collector, Grid
+from circumulant.runtime.results.values import Run, Sweep
+from circumulant.runtime.sweep.chunks import Grid
 from circumulant.solving import arguments, diagnostics
-from circumulant.solving.problem import Problem
+from circumulant.solving.problem import Problem, checked
+from circumulant.solving.workers import Workers
 
 if TYPE_CHECKING:
     from circumulant.codegen.equations import Equations
@@ -95,6 +92,7 @@ class Solver:
         *,
         check: bool = False,
         tolerance: float = 1e-2,
+        max_step: float | None = None,
         progress: Progress = no_progress,
     ) -> Run:
         """One run from the model's initial state, sampled at 0, sample, ..., t_end.
@@ -104,20 +102,12 @@ class Solver:
         and fills `run.check`. `progress` is called with the fraction done.
         """
         tolerance = arguments.positive(tolerance, "tolerance")
-        job = self._problem.job(t_end, sample, parameters, rtol, {})
+        job = self._problem.job(t_end, sample, parameters, rtol, {}, max_step)
         run = self._problem.run(job, progress)
         if run.outcome != "finished":
             warn(run.message)
         elif check:
-            from circumulant.runtime.reference.check import check_run
-
-            compared = (run.time, run.cumulants[:, :, 0], tolerance, progress)
-            try:
-                return replace(
-                    run, check=check_run(self._problem.recipe.model, job.parameters, *compared)
-                )
-            except KeyboardInterrupt:
-                raise Interrupted(run) from None
+            return checked(run, self._problem.recipe.model, tolerance, progress)
         else:
             diagnostics.warn_if_unphysical(run.time, run.cumulants, run.populations, job.rtol)
         return run
@@ -133,6 +123,7 @@ class Solver:
         *,
         scheduler: str | None = None,
         checkpoint: str | PathLike[str] | None = None,
+        max_step: float | None = None,
         progress: Progress = no_progress,
     ) -> Sweep:
         """A run for each combination of the `varied` values, several side by side on each core.
@@ -140,24 +131,6 @@ class Solver:
         The work goes to `workers` threads, or to the Dask `scheduler` at that address. For a long
         sweep give a `checkpoint` folder: finished chunks stay there, and the same call resumes.
         """
-        from circumulant.runtime.sweep.executors import on_cluster, on_threads
-
-        if not isinstance(varied, Mapping) or not varied:
-            raise InputError("a sweep needs a mapping from parameter names to lists of values")
-        known, workers = self.parameters, arguments.worker_count(workers)
-        axes = {arguments.parameter_name(k, known): arguments.axis(v, k) for k, v in varied.items()}
-        grid = Grid(self._problem.job(t_end, sample, parameters, rtol, axes), axes)
-        collector = Collector(grid, Path(checkpoint) if checkpoint else None)
-        try:
-            if scheduler:
-                collector.run(partial(on_cluster, address=scheduler), progress)
-            else:
-                collector.run(partial(on_threads, workers=workers), progress)
-        except KeyboardInterrupt:
-            if not collector.done:
-                raise
-            raise Interrupted(self._problem.as_sweep(collector, "interrupted")) from None
-        finished = np.isnan(collector.arrays["diverged_at"])
-        if count := int((collector.arrays["unphysical"] & finished).sum()):
-            warn(f"{count} of the runs that finished pass through unphysical states")
-        return self._problem.as_sweep(collector, "finished")
+        axes = arguments.grid_axes(varied, self.parameters)
+        grid = Grid(self._problem.job(t_end, sample, parameters, rtol, axes, max_step), axes)
+        return Workers(workers, scheduler, checkpoint).run(grid, self._problem.as_sweep, progress)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from circumulant import codegen, core, generated, templates
 from circumulant.codegen.recipe import Recipe
+from circumulant.core import orders
 from circumulant.core.files import replacing
 from circumulant.models.loading import load_model
 from circumulant.runtime.compile import cache
@@ -28,7 +29,8 @@ def solver_source(recipe: Recipe, backend: str) -> str:
         if f"\nFINGERPRINT = '{recipe.fingerprint}'\n" in source:
             return source
     key = cache.digest(recipe.fingerprint, str(backend), _generator_digest())
-    return cache.cached(f"sources/{key}", lambda: _emitted(recipe, backend).encode()).decode()
+    source = cache.cached(f"sources/{key}", lambda: _emitted(recipe, backend).encode()).decode()
+    return orders.with_order(source, recipe.order)
 
 
 def committed_sources() -> Iterator[tuple[str, str]]:
@@ -48,9 +50,9 @@ def _committed_name(recipe: Recipe) -> str:
 def _emitted(recipe: Recipe, backend: str) -> str:
     with _sympy_lock:
         from circumulant.codegen.emit.module import emit
-        from circumulant.codegen.system import derive_system
+        from circumulant.codegen.system import derive_for_emitting
 
-        return emit(derive_system(recipe), backend)
+        return emit(derive_for_emitting(recipe), backend)
 
 
 @remembered

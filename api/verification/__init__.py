@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from circumulant.codegen.equations import Equations, system_of
+from circumulant.core import limits
 from circumulant.solving.problem import Problem
 from circumulant.solving.solver import recipe_of
 from circumulant.verification.exact import (
@@ -41,6 +42,8 @@ def verify(
 
 
 def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Iterator[Verdict]:
+    advice = "; the module is the same at every order, so verify it at a lower one"
+    limits.at_most("the order to verify", recipe_of(equations).order, limits.ORDER, advice)
     problem = Problem(recipe_of(equations))
     values = problem.values(parameters, {})
     system = system_of(equations)

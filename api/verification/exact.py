@@ -14,6 +14,7 @@ from circumulant.codegen.system import Chain, System, derive_system
 from circumulant.core.moments import cumulants_of, moments_of
 from circumulant.runtime.reference import recursion, second_route
 from circumulant.runtime.reference.second_route import Closed, Forces, Method, Operations
+from circumulant.verification.frame import frame_differences, frame_identities
 from circumulant.verification.report import Verdict
 
 _LOW_ORDER = 4
@@ -25,6 +26,8 @@ Route = Callable[[Closed, Forces, Method, Operations], list[list[Any]]]
 
 def has_recursive_formula(system: System) -> bool:
     """Whether it is of the paper's kind: one harmonic, and additive Gaussian noise."""
+    if system.recipe.takes_any_order:
+        return False
     return _has_one_harmonic(system) and all(
         {*chain.equation.noise} <= {0} and chain.equation.stable_strength == 0
         for chain in system.chains
@@ -35,6 +38,19 @@ def exact_checks(system: System) -> Iterator[Verdict]:
     recipe, derived = system.recipe, _Derived(system)
     yield _first_cumulants()
     yield _round_trip()
+    if recipe.closure == "conformal":
+        yield _verdict(
+            "the frame's formulas give back the phase equation", frame_identities(), "identities"
+        )
+        yield _verdict(
+            "the chain equals those formulas", frame_differences(system), "rows, for any u"
+        )
+        return
+    if recipe.closure == "moments":
+        differences = derived.minus(second_route.rows_by_moments)
+        yield _verdict("the chain equals the moment equations", differences, "rows")
+        yield from _stabilizer_checks(derived, unstabilized(system)) if system.strengths else ()
+        return
     if has_recursive_formula(system):
         differences = derived.minus(second_route.rows_by_formula)
         yield _verdict("the chain equals the recursive formula", differences, "rows, term by term")

@@ -25,6 +25,7 @@ _MOMENTS_TOLERANCE = 1e-9
 _JACOBIAN_TOLERANCE = 1e-6
 _INITIAL_TOLERANCE = 1e-10
 _INITIAL_MOMENTS = 6
+_CUT_OFF = 10  # times the top moments of a frame, which stand for those above them
 _RANDOM_STATES = 3
 _TRAJECTORY = np.linspace(0, 1.5, 4)
 _MOST_ROUNDS = 20  # of the stepper; a trajectory that crawls is checked as far as it got
@@ -50,6 +51,7 @@ def numeric_checks(
 ) -> Iterator[Verdict]:
     """Of `module`, or else of the NumPy module and of the machine code that runs use."""
     checks = _Checks(problem, values, module or Problem(problem.recipe, "numpy").emitted.module)
+    yardstick = "the frame's formulas" if problem.emitted.layout.lead else "the moment equations"
     for place, points in (
         ("at random states", checks.random),
         ("along a trajectory", checks.trajectory),
@@ -57,13 +59,11 @@ def numeric_checks(
         if has_formula:
             name = f"rhs against the recursive formula, {place}"
             yield checks.verdict(name, map(checks.formula, points), _FORMULA_TOLERANCE)
-        name = f"rhs against the moment equations, {place}"
+        name = f"rhs against {yardstick}, {place}"
         yield checks.verdict(name, map(checks.moments, points), _MOMENTS_TOLERANCE)
     if module is None:
         errors = map(checks.machine_code, checks.random + checks.trajectory)
-        yield checks.verdict(
-            "compiled code against the moment equations", errors, _MOMENTS_TOLERANCE
-        )
+        yield checks.verdict(f"compiled code against {yardstick}", errors, _MOMENTS_TOLERANCE)
     errors = map(checks.jacobian, checks.random)
     yield checks.verdict("jacobian against differences", errors, _JACOBIAN_TOLERANCE)
     errors = map(checks.cumulants, checks.random)
@@ -108,7 +108,10 @@ class _Checks:
                 continue
             moved = trial
         state = uniform(0.5, 1, size) * np.exp(2j * np.pi * uniform(size=size))
-        state *= 0.6 ** np.maximum(self.emitted.indices, 1)
+        state *= 0.6 ** np.maximum(self.emitted.layout.indices, 1)
+        if self.emitted.layout.lead:
+            chains = self.emitted.layout.chains(state)
+            chains[:, 1] = np.log(1 - abs(chains[:, 0]) ** 2) + 5j * chains[:, 1].imag
         for position, variable in enumerate(self.recipe.model.variables[::-1], 1):
             if variable.is_real:
                 state[-position] = abs(state[-position])
@@ -124,7 +127,7 @@ class _Checks:
         row = int(worst.argmax())
         if worst[row] <= tolerance:
             return Verdict(name, True, f"error {worst[row]:.1e}, allowed {tolerance:.0e}")
-        where = self.emitted.describe(row) if row < self.emitted.size else "an output"
+        where = self.emitted.layout.describe(row) if row < self.emitted.size else "an output"
         return Verdict(name, False, f"error {worst[row]:.1e} in {where}, allowed {tolerance:.0e}")
 
     def rate(self, point: _Point) -> Array:
@@ -163,19 +166,35 @@ class _Checks:
 
     def cumulants(self, point: _Point) -> Array:
         found = self.module.cumulants(point.state)
-        if not self.emitted.is_central:
+        if self.emitted.layout.kind == "cumulants":
             return np.asarray(abs(found.ravel() / point.state[: found.size] - 1))
-        return np.asarray(abs(found / point.opinion.cumulants(point.state) - 1).ravel())
+        if self.emitted.takes_any_order:  # these promise no digits of a tiny cumulant
+            return self.by_entry(abs(found - point.opinion.cumulants(point.state, found.shape[1])))
+        return np.asarray(
+            abs(found / point.opinion.cumulants(point.state, found.shape[1]) - 1).ravel()
+        )
 
     def initial_state(self, values: Mapping[str, float]) -> Array:
         ensemble, state = Ensemble(self.recipe.model, values), self.module.initial_state(values)
+        layout, cumulants = self.emitted.layout, self.module.cumulants(state)
         # The even closure drops the third cumulant of a state that has one.
         reach = min(self.recipe.order, 2 if self.recipe.closure == "even" else _INITIAL_MOMENTS)
-        errors = np.zeros((ensemble.count, self.recipe.order))
-        for number, kappa in enumerate(self.module.cumulants(state)):
-            moments = moments_of([0, *kappa[:reach]])[1:]
-            errors[number, :reach] = abs(moments - ensemble.initial_moments(number, reach))
-        variables = np.array(ensemble.initial_variables)
-        return np.append(
-            errors, abs(state[errors.size :] - variables) / np.maximum(abs(variables), 1)
+        errors = np.array(
+            [
+                abs(moments_of([0, *kappa[:reach]])[1:] - ensemble.initial_moments(number, reach))
+                for number, kappa in enumerate(cumulants)
+            ]
         )
+        if layout.lead:  # every moment of z needs those of w that are cut off
+            top = abs(layout.chains(state)[:, 2:][:, -_INITIAL_MOMENTS:]).max(axis=1, keepdims=True)
+            errors = np.maximum(errors - _CUT_OFF * top, 0)
+        variables, all_errors = np.array(ensemble.initial_variables), self.by_entry(errors)
+        found = state[layout.first_variable :]
+        all_errors[layout.first_variable :] = abs(found - variables) / np.maximum(abs(variables), 1)
+        return all_errors
+
+    def by_entry(self, errors: Array) -> Array:
+        """Those of each population's first unknowns, at their places in the state."""
+        layout, spread = self.emitted.layout, np.zeros(self.emitted.size)
+        layout.chains(spread)[:, len(layout.lead) :][:, : errors.shape[1]] = errors
+        return spread

@@ -1,86 +1,35 @@
-"""From the phase equation to the chain, through the moment-generating function.
-
-F(ζ) = <exp(ζz)> with z = exp(iφ). The phase equation acts on exp(ζz) and gives terms
-c ζ^p z^k exp(ζz), and the average turns z^k into the k-th derivative of F. So dF/dt is a
-differential operator on F.
+"""Frames built on series in ζ: cumulants, and central moments.
 
 A frame writes F = G exp(Φ) and divides the exponential out. Its series M_k = F^(k) exp(-Φ) obey
 M_(k+1) = M_k' + Φ' M_k for every integer k. With G = 1 the unknowns are the cumulants, and with
 Φ = ζZ the central moments.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import ClassVar
 
 import sympy
-from sympy import Dummy, Expr, I, IndexedBase, S
+from sympy import Expr, IndexedBase, S
 
+from circumulant.codegen.derive.frame import Frame, Rows
+from circumulant.codegen.derive.means import about, taylor_series
+from circumulant.codegen.derive.operator import ZETA, Operator, evolution_operator, falling
 from circumulant.codegen.derive.phase import PhaseEquation
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.algebra import Convolution
-from circumulant.codegen.symbolic.names import latex_name
-from circumulant.codegen.symbolic.program import J, Program
-
-ZETA = Dummy("zeta")
-
-Formula = Callable[[IndexedBase, Expr], Expr]
-Operator = Mapping[tuple[int, int], Expr]  # (p, k) -> the coefficient of ζ^p F^(k) in dF/dt
+from circumulant.codegen.symbolic.program import Assignment, J, Program
+from circumulant.core.model.rational import Quotient
 
 _EXPLICIT_DERIVATIVES = 4
 
 
-def evolution_operator(equation: PhaseEquation) -> Operator:
-    """dF/dt, but for stable noise of an index other than 1 and 2, which is not differential."""
-    z = Dummy("z")
-    hidden: dict[Dummy, Expr] = {}
-
-    def hide(value: Expr) -> Expr:
-        # Placeholders keep expand() out of the model's own coefficients.
-        if value == 0:
-            return value
-        hidden[placeholder := Dummy()] = value
-        return placeholder
-
-    def along_phase(function: Expr) -> Expr:
-        return I * z * function.diff(z)
-
-    velocity, noise = (
-        sympy.Add(*(hide(value) * z**k for k, value in harmonics.items()))
-        for harmonics in (equation.velocity, equation.noise)
-    )
-    kernel = sympy.exp(ZETA * z)
-    slope = along_phase(kernel)
-    # Stratonovich noise with <ξξ> = 2δ acts as (g d/dφ)².
-    change = velocity * slope + noise * along_phase(noise * slope)
-    if equation.stable_index == 1:
-        change += I * hide(equation.stable_strength) * slope
-    elif equation.stable_index == 2:
-        change += hide(equation.stable_strength) ** 2 * along_phase(slope)
-
-    operator: dict[tuple[int, int], Expr] = {}
-    for term in sympy.Add.make_args(sympy.expand(change.xreplace({kernel: S.One}))):
-        rest, p = term.as_coeff_exponent(ZETA)
-        value, k = rest.as_coeff_exponent(z)
-        key = int(p), int(k)
-        operator[key] = operator.get(key, S.Zero) + value.xreplace(hidden)
-    return {key: value for key, value in sorted(operator.items()) if value != 0}
-
-
-class Frame(ABC):
+class SeriesFrame(Frame):
     """One population's unknowns, and the power series in ζ that are built from them."""
 
-    kind: ClassVar[str]  # what the unknowns are called
-    unknowns: IndexedBase
-    order_parameter: Expr
-
-    def __init__(self, program: Program, population: str, is_alone: bool) -> None:
-        self.program = program
-        self._suffix = "" if is_alone else f"_{population}"
-        self._subscript = "" if is_alone else f"{latex_name(population)},"
+    def __init__(self, program: Program, population: str, is_alone: bool, order: int) -> None:
+        super().__init__(program, population, is_alone, order)
         self._coefficients: dict[Expr, Callable[[Expr], Expr]] = {}
         self._tilted: dict[int, Expr] = {}
-        self._moments: dict[int, Expr] = {}
         self._stable_change: IndexedBase | None = None
 
     @abstractmethod
@@ -115,17 +64,36 @@ class Frame(ABC):
     def _times_amplitude(self, exponential: IndexedBase) -> IndexedBase:
         """The Taylor coefficients of F, from those of exp(Φ)."""
 
-    def define_order_parameter(self, value: Expr) -> None:
-        self.order_parameter = self._define_moment(1, value)
+    def rows(self, equation: PhaseEquation) -> Rows:
+        operator = {
+            key: value if key == (1, 1) else self.program.compact(value)
+            for key, value in evolution_operator(equation).items()
+        }
+        special = max([1, *(p for p, k in operator if k == 0)])  # ζ^p F/F adds to row p alone
+        return Rows(lambda n: self.row(equation, operator, n), special)
 
-    def moment(self, k: int) -> Expr:
-        """a_k = M_k(0), by name."""
-        if k == 1:
-            return self.order_parameter
-        if k not in self._moments:
-            value = self.entry(self.tilted(k), S.Zero)
-            self._moments[k] = self._define_moment(k, value)
-        return self._moments[k]
+    def mean(self, function: Quotient, number: int) -> Expr:
+        """The Taylor series about Z, averaged term by term up to the order kept."""
+        top, bottom = (
+            [self.program.compact(value) for value in about(polynomial, self.order_parameter)]
+            for polynomial in function
+        )
+        taylor = taylor_series(self, f"f{number}", top, bottom)
+        partial_sums = self.stored(
+            f"s{number}",
+            lambda own, n: taylor[0] if n == 0 else own[n - 1] + taylor[n] * self.central_moment(n),
+            special=1,
+        )
+        return partial_sums[self.order]
+
+    def _moment(self, k: int) -> Expr:
+        return self.entry(self.tilted(k), S.Zero)
+
+    def _read_higher(self, offset: int, kept: range, beyond: Mapping[int, Expr]) -> None:
+        state, assignments = self.program.state, self.program.assignments
+        if kept:
+            assignments.append(Assignment(self.unknowns[J], state[offset + J - 1], kept))
+        assignments += [Assignment(self.unknowns[n], value) for n, value in beyond.items()]
 
     def tilted(self, k: int) -> Expr:
         """M_k, as an expression in named series."""
@@ -176,23 +144,6 @@ class Frame(ABC):
             )
         return self._stable_change[n]
 
-    def stored(self, name: str, formula: Formula, special: int = 0) -> IndexedBase:
-        letter, number = name[0], name[1:].replace("m", "-")
-        latex = letter + (f"^{{({number})}}" if number else "") + f"_{{{self._subscript}#}}"
-        return self.program.series(name + self._suffix, latex, formula, special)
-
-    def _unknowns(self, name: str, latex: str) -> IndexedBase:
-        return self.program.array(name + self._suffix, f"{latex}_{{{self._subscript}#}}")
-
-    def _define_moment(self, k: int, value: Expr) -> Expr:
-        index = str(k) if k > 1 else ""
-        subscript = f"{self._subscript}{index}".rstrip(",")
-        name = self.program.fresh(f"Z{index}{self._suffix}")
-        symbol = self.program.define(name, value, f"Z_{{{subscript}}}" if subscript else "Z")
-        self.program.charges[symbol] = k
-        self.program.moments.add(symbol)
-        return symbol
-
     def _named(self, entries: Callable[[Expr], Expr]) -> Expr:
         function = sympy.Function(f"X{len(self._coefficients)}")(ZETA)
         self._coefficients[function] = entries
@@ -219,16 +170,21 @@ class Frame(ABC):
         return self.stored(name, formula, special=1)
 
 
-class CumulantFrame(Frame):
+class CumulantFrame(SeriesFrame):
     """F = exp(Φ), where ζΦ' is the sum of κ_j ζ^j. A series' entries are Taylor coefficients."""
 
     kind = "cumulants"
 
-    def __init__(self, program: Program, population: str, is_alone: bool) -> None:
-        super().__init__(program, population, is_alone)
+    def __init__(self, program: Program, population: str, is_alone: bool, order: int) -> None:
+        super().__init__(program, population, is_alone, order)
         self.unknowns = self._unknowns("kappa", r"\kappa")
         self._slope = self._named(lambda n: self.unknowns[n + 1])
         self._spread: IndexedBase | None = None
+
+    def read(self, offset: int, kept: range, beyond: Mapping[int, Expr]) -> None:
+        self.program.assignments.append(Assignment(self.unknowns[1], self.program.state[offset]))
+        self._read_higher(offset, kept, beyond)
+        self.order_parameter = self._define_moment(1, self.unknowns[1])
 
     def row(self, equation: PhaseEquation, operator: Operator, n: Expr) -> Expr:
         # ζ d/dζ of (dF/dt)/F multiplies entry n by n.
@@ -277,14 +233,22 @@ class CumulantFrame(Frame):
         return exponential
 
 
-class CentralFrame(Frame):
+class CentralFrame(SeriesFrame):
     """F = G exp(ζZ), where G is the sum of m_j ζ^j / j!. A series' entries are derivatives at 0."""
 
     kind = "central moments"
 
-    def __init__(self, program: Program, population: str, is_alone: bool) -> None:
-        super().__init__(program, population, is_alone)
+    def __init__(self, program: Program, population: str, is_alone: bool, order: int) -> None:
+        super().__init__(program, population, is_alone, order)
         self.unknowns = self._unknowns("m", "m")
+
+    def read(self, offset: int, kept: range, beyond: Mapping[int, Expr]) -> None:
+        self.program.assignments.append(Assignment(self.unknowns[0], S.One))
+        self._read_higher(offset, kept, beyond)
+        self.order_parameter = self._define_moment(1, self.program.state[offset])
+
+    def own(self, j: Expr) -> Expr:
+        return self.order_parameter if j == 1 else self.unknowns[j]
 
     def row(self, equation: PhaseEquation, operator: Operator, n: Expr) -> Expr:
         change = self.change(operator, n) + sympy.factorial(n) * self.stable_change(equation, n)
@@ -310,7 +274,7 @@ class CentralFrame(Frame):
         return self.order_parameter * array[n]
 
     def _power_weight(self, n: Expr, p: int) -> Expr:
-        return sympy.Mul(*(n - i for i in range(p)))
+        return falling(n, p)
 
     def _derivative_weight(self, n: Expr, d: int) -> Expr:
         return S.One

@@ -16,14 +16,14 @@ from circumulant.core.model.types import Population
 class PhaseEquation:
     """dφ/dt = v + g ξ + stable noise, where v and g map k to the coefficient of exp(ikφ).
 
-    `broadening` is the imaginary part that the Lorentzians have added to v[0].
+    The Lorentzians have added i times `widths` to v.
     """
 
     velocity: Mapping[int, Expr]
     noise: Mapping[int, Expr]
     stable_index: Expr
     stable_strength: Expr
-    broadening: Expr
+    widths: Mapping[int, Expr]
 
 
 def phase_equation(
@@ -36,7 +36,7 @@ def phase_equation(
     stable = population.stable_noise
     index = translator.scalar(stable.index) if stable else S(2)
     strength = translator.scalar(stable.strength) if stable else S.Zero
-    return PhaseEquation(averaged, noise, index, strength, shifts.get(0, S.Zero))
+    return PhaseEquation(averaged, noise, index, strength, shifts)
 
 
 def _residue_shifts(

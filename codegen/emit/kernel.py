@@ -93,6 +93,9 @@ class _Hoister:
             return self.hoist(expression, indices if expression.has(J) else None)
         if expression.is_Atom or isinstance(expression, Indexed | algebra.Convolution):
             return expression
+        if isinstance(expression, algebra.PoleMean):
+            first, ratio, *sizes = expression.args
+            return algebra.PoleMean(first, self.rewrite(ratio, None), *sizes)
         args = expression.args
         if expression.is_Add or expression.is_Mul:
             fixed, varying = sympy.sift(args, self.program.is_constant, binary=True)

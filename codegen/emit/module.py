@@ -10,11 +10,13 @@ import sympy
 from sympy import Basic, Expr, Indexed, IndexedBase
 
 from circumulant.codegen.emit.kernel import build_kernel, diagonal
-from circumulant.codegen.emit.printer import Printer, wrap
+from circumulant.codegen.emit.printer import Printer, indented, span
+from circumulant.codegen.emit.starts import distribution
 from circumulant.codegen.methods.registry import CLOSURES
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.program import Assignment, Schedule
-from circumulant.codegen.system import Chain, Start, System
+from circumulant.codegen.system import System
+from circumulant.core import limits, orders
 from circumulant.core.errors import InputError, unknown
 
 BACKENDS = ("numpy", "numba")
@@ -33,6 +35,7 @@ def emit(system: System, backend: str) -> str:
         keep_trailing_newline=True,
     )
     environment.filters["literal"] = ascii
+    environment.filters["sized"] = orders.spelled
     environment.filters["body"] = lambda lines: "\n".join(f"    {line}" for line in lines)
     return environment.get_template(f"{backend}.py.jinja").render(_Emitter(system).context(backend))
 
@@ -43,7 +46,7 @@ class _Emitter:
         self.program = system.program.fork()
         self.printer = Printer(self.program)
         self.closure = CLOSURES[self.recipe.closure]
-        self.is_central = self.closure.frame.kind == "central moments"
+        self.frame = type(system.chains[0].frame)
         for symbol in self.program.parameters.values():
             self.printer.identifier(symbol)
 
@@ -63,21 +66,26 @@ class _Emitter:
         return {
             "recipe": self.recipe,
             "system": self.system,
-            "central": self.is_central,
+            "unknowns": self.frame.kind,
+            "state_template": f"unknowns/{self.frame.kind.replace(' ', '_')}.py.jinja",
+            "reported": limits.REPORTED.get(self.recipe.closure),
             "frozen": self.frozen(),
             "stiff": self.printer.identifier(stiff),
-            "helpers": {*_HELPER.findall(printed), *["_to_cumulants"] * self.is_central},
+            "helpers": {*_HELPER.findall(printed)},
             **bodies,
             **compiled,
         }
 
     def frozen(self) -> list[int]:
         """The positions, among real and imaginary parts, that never move."""
+        size, stride = self.system.chain_size, self.closure.stride
+        still = [j - 1 for j in range(2, size + 1) if (j - 2) % stride] if stride > 1 else []
+        if self.frame is self.closure.resting:
+            still = [1, 2]
         dropped = [
-            2 * (number * self.recipe.order + j - 1) + part
+            2 * (number * size + position) + part
             for number in range(len(self.system.chains))
-            for j in range(2, self.recipe.order + 1)
-            if (j - 2) % self.closure.stride
+            for position in still
             for part in (0, 1)
         ]
         first = self.system.size - len(self.system.variables)
@@ -92,7 +100,7 @@ class _Emitter:
         return [
             *(f"{name(s)} = p[{key!a}]" for key, s in self.program.parameters.items() if s in read),
             *(
-                f"{name(base)} = np.zeros(({length}, *shape), complex)"
+                f"{name(base)} = np.zeros(({orders.spelled(length)}, *shape), complex)"
                 for base, length in schedule.lengths.items()
             ),
             *self.printer.lines(schedule.assignments),
@@ -133,45 +141,21 @@ class _Emitter:
     def outputs(self) -> list[str]:
         named = {symbol.name: symbol for symbol in self.system.variables} | {**self.system.outputs}
         entries = [f"{name!a}: {self.printer.doprint(value)}," for name, value in named.items()]
-        return [*self.values(list(named.values())), "values = {", *_indented(entries), "}"]
+        return [*self.values(list(named.values())), "values = {", *indented(entries), "}"]
 
     def initial_state(self) -> list[str]:
-        order, chains = self.recipe.order, self.system.chains
+        chains, size = self.system.chains, self.system.chain_size
         starts = [start for chain in chains for start in chain.initial]
         read = [value for start in starts for value in (start.weight, *start.values)]
         lines = self.values([*read, *self.system.variables.values()])
         for number, chain in enumerate(chains):
-            lines += self.distribution(f"state[{number * order}:{(number + 1) * order}]", chain)
-            for first in range(2, min(self.closure.stride + 1, order)):
-                stop = (number + 1) * order
-                lines.append(f"state[{number * order + first}:{stop}:{self.closure.stride}] = 0")
-        variables = enumerate(self.system.variables.values(), len(chains) * order)
+            first, stop = number * size, (number + 1) * size
+            lines += distribution(f"state[{span(first, stop)}]", chain, self.printer)
+            for skipped in range(2, min(self.closure.stride + 1, size)):
+                lines.append(f"state[{first + skipped}:{stop}:{self.closure.stride}] = 0")
+        variables = enumerate(self.system.variables.values(), len(chains) * size)
         state = self.program.state
         return lines + self.printer.lines(Assignment(state[n], value) for n, value in variables)
-
-    def distribution(self, target: str, chain: Chain) -> list[str]:
-        if len(chain.initial) == 1:
-            return [f"{target} = (", *wrap(self.component(chain.initial[0], self.is_central)), ")"]
-        parts = [
-            f"({self.printer.doprint(start.weight)}, {self.component(start, central=True)}),"
-            for start in chain.initial
-        ]
-        opening, closing = ("", "") if self.is_central else ("_to_cumulants(", ")")
-        return [f"{target} = {opening}_mixture(", *_indented(parts), f"){closing}"]
-
-    def component(self, start: Start, central: bool) -> str:
-        """A call that gives Z, m2, m3, ... if `central`, and otherwise κ1, κ2, κ3, ..."""
-        if start.kind in ("normal", "von_mises"):
-            mean, width = map(self.printer.doprint, start.values)
-            return f"_symmetric({mean}, {width}, _{start.kind}_moments, shape, central={central})"
-        values = start.values[: self.recipe.order]
-        if start.kind == "point":
-            values = (sympy.exp(sympy.I * values[0]),)
-        listed = f"[{', '.join(map(self.printer.doprint, values))}], shape"
-        call = f"_from_moments({listed})" if start.kind == "moments" else f"_padded({listed})"
-        if len(values) == 1 or central == (start.kind == "central_moments"):
-            return call
-        return f"_to_central({call})" if central else f"_to_cumulants({call})"
 
     def compiled(self) -> dict[str, Any]:
         kernel = build_kernel(self.system, self.program)
@@ -182,7 +166,9 @@ class _Emitter:
             first = 0
             for holder, length in lengths.items():
                 is_array = isinstance(holder, IndexedBase)
-                place = f"{group}[{first}:{first + length}]" if is_array else f"{group}[{first}]"
+                place = (
+                    f"{group}[{span(first, first + length) if is_array else orders.spelled(first)}]"
+                )
                 unpacking.append(f"{name(holder)} = {place}")
                 if group in groups:
                     constants.append((is_array, name(holder), place))
@@ -200,7 +186,3 @@ class _Emitter:
             "complex_count": sum(kernel.complexes.values()),
             "work_size": sum(kernel.body.lengths.values()),
         }
-
-
-def _indented(entries: Iterable[str]) -> list[str]:
-    return [line for entry in entries for line in wrap(entry)]

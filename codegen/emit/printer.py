@@ -10,9 +10,10 @@ from sympy import Basic, Expr, Indexed
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from circumulant.codegen.symbolic.algebra import Convolution
+from circumulant.codegen.symbolic.algebra import Convolution, PoleMean
 from circumulant.codegen.symbolic.names import ascii_name
-from circumulant.codegen.symbolic.program import Assignment, J, Program
+from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
+from circumulant.core import orders
 from circumulant.core.errors import InputError
 
 _WIDTH = 96  # the templates indent by four
@@ -42,6 +43,7 @@ class Printer(StrPrinter):
         self._slice: range | None = None
         self._identifiers: dict[Basic, str] = {
             J: "j",
+            ORDER: "ORDER",
             program.time: "t",
             program.state: "state",
             program.rate: "rate",
@@ -68,13 +70,21 @@ class Printer(StrPrinter):
                 lines += self._statement(assignment)
             elif self.vectorize and not assignment.is_recurrence:
                 if _reads_index(assignment.value) and column != indices:
-                    lines.append(f"j = _column({indices!r}, shape)")
+                    lines.append(f"j = _column({_range(indices)}, shape)")
                     column = indices
                 self._slice = indices
                 lines += self._statement(assignment)
+                if assignment.is_sum:
+                    lines.append("{0} = {0}.sum(axis=0)".format(self.doprint(assignment.target)))
                 self._slice = None
             else:
-                lines += [f"for j in {indices!r}:", *self._statement(assignment, "    ")]
+                if assignment.is_sum:
+                    total = assignment.target  # its zero must have the type of its terms
+                    lines.append(
+                        f"{self.doprint(total)} = 0*{'t' if total.is_real else 'state[0]'}"
+                    )
+                    assignment = Assignment(total, total + assignment.value)
+                lines += [f"for j in {_range(indices)}:", *self._statement(assignment, "    ")]
                 column = None
         return lines
 
@@ -93,13 +103,21 @@ class Printer(StrPrinter):
 
     def _print_Indexed(self, element: Indexed) -> str:
         index = element.indices[0]
-        subscript = self._sliced(index) if self._slice and index.has(J) else self._print(index)
+        subscript = self._sliced(index) if self._slice and index.has(J) else self._index(index)
         return f"{self.identifier(element.base)}[{subscript}]"
+
+    def _index(self, index: Expr) -> str:
+        fixed, rest = index.as_coeff_Add()
+        if not orders.is_open(fixed):
+            return str(self._print(index))
+        return (f"{self._print(rest)} + " if rest != 0 else "") + orders.spelled(int(fixed))
 
     def _sliced(self, index: Expr) -> str:
         assert self._slice is not None
         first, last = (index.xreplace({J: j}) for j in (self._slice[0], self._slice[-1]))
-        return f"{first}:{last + 1}" + (f":{self._slice.step}" if self._slice.step > 1 else "")
+        return span(int(first), int(last) + 1) + (
+            f":{self._slice.step}" if self._slice.step > 1 else ""
+        )
 
     def _print_Convolution(self, node: Convolution) -> str:
         left, right, last = node.args
@@ -112,6 +130,13 @@ class Printer(StrPrinter):
         if left == right:
             return f"_square({arrays[0]}, {self._print(last)})"
         return f"_product({', '.join(arrays)}, {self._print(last)})"
+
+    def _print_PoleMean(self, node: PoleMean) -> str:
+        first, ratio, last, power = node.args
+        moments = f"{self.identifier(first.base)}[{first.indices[0]}:]"
+        count = orders.spelled(int(last - first.indices[0]) + 1)
+        helper = "_pole_mean" if self.vectorize else "_horner"
+        return f"{helper}({moments}, {self._print(ratio)}, {count}, {power})"
 
     def _print_Function(self, call: Expr) -> str:
         name, argument = call.func.__name__, self._print(call.args[0])
@@ -183,6 +208,19 @@ def wrap(text: str, indent: str = "") -> list[str]:
         lines.append(margin + text[:best])
         text, margin = text[best + 1 :], indent + "        "
     return [*lines, margin + text]
+
+
+def indented(entries: Iterable[str]) -> list[str]:
+    return [line for entry in entries for line in wrap(entry)]
+
+
+def span(first: int, stop: int) -> str:
+    return f"{orders.spelled(first)}:{orders.spelled(stop)}"
+
+
+def _range(indices: range) -> str:
+    step = f", {indices.step}" if indices.step > 1 else ""
+    return f"range({indices.start}, {orders.spelled(indices.stop)}{step})"
 
 
 def _decimal(number: Expr) -> str:

@@ -8,7 +8,7 @@ from sympy import Expr, IndexedBase, Symbol
 
 @dataclass(frozen=True)
 class Row:
-    """The equation for unknown j of a population; j is a number or a symbol.
+    """The equation for unknown j of a population; j and the order are numbers or symbols.
 
     `damping` is the rate at which noise and heterogeneity alone would damp the order parameter.
     """
@@ -16,7 +16,7 @@ class Row:
     j: Expr
     rate: Expr
     unknowns: IndexedBase
-    order: int
+    order: int | Expr
     damping: Expr
 
 

@@ -49,6 +49,9 @@ class _Text(StrPrinter):
     def _print_conjugate(self, call: Expr) -> str:
         return f"conj({self._print(call.args[0])})"
 
+    def _print_Max(self, call: Expr) -> str:
+        return f"max({self.stringify(call.args, ', ')})"
+
     def _print_Abs(self, call: Expr) -> str:
         return f"abs({self._print(call.args[0])})"
 
@@ -140,12 +143,12 @@ def _heading(system: System) -> list[str]:
 
 def _blocks(system: System, explicit: Explicit) -> Iterator[list[tuple[Symbol, bool, list[Group]]]]:
     """Each population's rows, the variables' rows, and then what they use."""
-    order, state = system.recipe.order, explicit.state
+    size, state = system.chain_size, explicit.state
     moving = {
         *state,
         *(symbol for symbol in explicit.definitions if symbol not in system.program.charges),
     }
-    starts = [*range(0, order * len(system.chains) + 1, order), len(state)]
+    starts = [*range(0, size * len(system.chains) + 1, size), len(state)]
     for first, last in pairwise(starts):
         if rows := [(state[n], explicit.rows[n]) for n in range(first, last)]:
             yield [(symbol, True, _grouped(row, symbol, moving)) for symbol, row in rows]

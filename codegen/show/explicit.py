@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Expr, Indexed, IndexedBase, Symbol
 
-from circumulant.codegen.symbolic.algebra import Convolution
+from circumulant.codegen.derive.frame import Frame
+from circumulant.codegen.symbolic.algebra import Convolution, PoleMean
 from circumulant.codegen.symbolic.program import Assignment, J
 from circumulant.codegen.system import System
+from circumulant.core import limits
 
 # Up to here the products of cumulants are few enough to stand in the rows.
 _INLINED_ORDER, _INLINED_ARRAYS = 4, 7
@@ -29,6 +31,8 @@ class Explicit:
 
 
 def write_out(system: System) -> Explicit:
+    advice = "; the emitted module has the same rows as one loop"
+    limits.at_most("the order of rows to write out", system.order, limits.ORDER, advice)
     return _Writer(system).explicit()
 
 
@@ -40,22 +44,27 @@ class _Writer:
         self.is_short = system.recipe.order <= _INLINED_ORDER and len(self.program.roles) <= (
             _INLINED_ARRAYS * len(system.chains)
         )
-        self.state = [
-            chain.order_parameter
-            if j == 1 and system.recipe.closure == "central"
-            else self.symbol(chain.unknowns, j)
-            for chain in system.chains
-            for j in range(1, system.recipe.order + 1)
-        ] + list(system.variables)
+        self.state = [symbol for chain in system.chains for symbol in self.entries(chain.frame)]
+        self.state += system.variables
         self.values |= {self.program.state[n]: symbol for n, symbol in enumerate(self.state)}
+
+    def entries(self, frame: Frame) -> list[Symbol]:
+        owns = (frame.own(sympy.Integer(j)) for j in range(1, frame.order + 1))
+        return [
+            *frame.lead,
+            *(x if x.is_Symbol else self.symbol(x.base, int(x.indices[0])) for x in owns),
+        ]
 
     def explicit(self) -> Explicit:
         rate, size = self.program.rate, self.system.size
         outputs = enumerate(self.system.outputs.values(), size)
         results = self.system.rate_assignments() + [Assignment(rate[n], v) for n, v in outputs]
         for assignment in self.program.schedule(results).assignments:
-            for j in assignment.indices or [0]:
-                at = {J: sympy.Integer(j)}
+            places = [{J: sympy.Integer(j)} for j in assignment.indices or [0]]
+            if assignment.is_sum:
+                self.assign(assignment.target, sympy.Add(*map(assignment.value.xreplace, places)))
+                continue
+            for at in places:
                 self.assign(assignment.target.xreplace(at), assignment.value.xreplace(at))
         rows = [self.values[rate[n]] for n in range(size + len(self.system.outputs))]
         return Explicit(
@@ -68,7 +77,9 @@ class _Writer:
         )
 
     def assign(self, target: Expr, value: Expr) -> None:
-        value = value.xreplace({node: node.expanded() for node in value.atoms(Convolution)})
+        value = value.xreplace(
+            {node: node.expanded() for node in value.atoms(Convolution, PoleMean)}
+        )
         zeros = dict.fromkeys(value.atoms(Indexed) - self.values.keys(), sympy.S.Zero)
         self.values |= zeros
         value = value.xreplace(self.values)
@@ -88,7 +99,9 @@ class _Writer:
     def is_inlined(self, base: IndexedBase) -> bool:
         role = self.program.roles.get(base)
         return (
-            base == self.program.rate or role == "square" or (role == "product" and self.is_short)
+            base == self.program.rate
+            or role in ("square", "copy")
+            or (role == "product" and self.is_short)
         )
 
     def symbol(self, base: IndexedBase, index: int) -> Symbol:

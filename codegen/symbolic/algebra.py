@@ -21,6 +21,24 @@ class Convolution(sympy.Function):
         return sympy.Add(*(shifted(left, m) * shifted(right, last - m) for m in range(last + 1)))
 
 
+class PoleMean(sympy.Function):
+    """PoleMean(A[a], r, last, k) is <w^a/(1 - r w)^k>, from A[n] = <w^n> up to `last`."""
+
+    def expanded(self) -> Expr:
+        first, ratio, last, power = self.args
+        return sympy.Add(
+            *(
+                sympy.binomial(power + m - 1, m) * ratio**m * shifted(first, m)
+                for m in range(last - first.indices[0] + 1)
+            )
+        )
+
+
+def norm(value: Expr) -> Expr:
+    """|value|², in a form that has a derivative everywhere."""
+    return sympy.re(value, evaluate=False) ** 2 + sympy.im(value, evaluate=False) ** 2
+
+
 def shifted(element: Indexed, by: Expr | int) -> Indexed:
     return element.base[element.indices[0] + by]
 
@@ -84,6 +102,10 @@ def differential(expression: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
             if left == right:
                 return 2 * Convolution(changes[0], right, last)
             return Convolution(changes[0], right, last) + Convolution(left, changes[1], last)
+        case PoleMean():
+            first, ratio, last, power = args
+            along_ratio = power * PoleMean(shifted(first, 1), ratio, last, power + 1)
+            return PoleMean(changes[0], ratio, last, power) + along_ratio * changes[1]
     return sympy.Add(*(expression.fdiff(i) * change for i, change in enumerate(changes, 1)))
 
 

@@ -13,16 +13,19 @@ from sympy import Basic, Expr, Indexed, IndexedBase, Symbol
 
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.names import latex_name
+from circumulant.core import orders
 
 J = Symbol("j", integer=True, nonnegative=True)
 
-_UNBOUNDED = 10**6
+ORDER = Symbol("ORDER", integer=True, positive=True)  # in a program for any order
+
+_UNBOUNDED = 10**9
 _LARGEST_UNNAMED = 60
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """target = value; with `indices`, once for each j in turn."""
+    """target = value; with `indices`, once for each j in turn, or summed over j into a symbol."""
 
     target: Expr
     value: Expr
@@ -30,7 +33,11 @@ class Assignment:
 
     @property
     def is_recurrence(self) -> bool:
-        return self.indices is not None and self.value.has(self.target.base)
+        return self.indices is not None and not self.is_sum and self.value.has(self.target.base)
+
+    @property
+    def is_sum(self) -> bool:
+        return self.indices is not None and isinstance(self.target, Symbol)
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,9 @@ class Program:
         self._temporaries = 0
         self.assignments: list[Assignment] = []
         self.latex: dict[Basic, str] = {}
-        # "square" and "product" mark the arrays that are polynomials in the unknowns.
+        # "square" and "product" mark polynomials in the unknowns, and "copy" other names for them.
         self.roles: dict[IndexedBase, str] = {}
-        self.constants: set[Basic] = set()
+        self.constants: set[Basic] = {ORDER}
         self.moments: set[Symbol] = set()
         self.charges: dict[Basic, int | None] = {}
         self.parameters: dict[str, Symbol] = {}
@@ -92,6 +99,12 @@ class Program:
             self.latex[symbol] = latex
         if self.is_constant(value):
             self.constants.add(symbol)
+        return symbol
+
+    def total(self, name: str, value: Expr, indices: range, latex: str = "") -> Symbol:
+        """A name for the sum of `value` over j."""
+        symbol = self.define(name, value, latex)
+        self.assignments[-1] = Assignment(symbol, value, indices)
         return symbol
 
     def temporary(self, value: Expr) -> Expr:
@@ -136,15 +149,23 @@ class Program:
         symbols: set[Basic] = set()
         lengths: dict[IndexedBase, int] = {}
 
+        fixed: dict[IndexedBase, int] = {}  # the lengths that do not grow with the order
+
+        def note_index(base: IndexedBase, index: int) -> None:
+            lengths[base] = max(lengths.get(base, 0), index + 1)
+            if not orders.is_open(index):
+                fixed[base] = max(fixed.get(base, 0), index + 1)
+
         def note_reads(assignment: Assignment) -> None:
             symbols.update(assignment.value.atoms(Symbol))
             last = {J: assignment.indices[-1]} if assignment.indices else {}
             read = set(assignment.value.atoms(Indexed))
             for node in assignment.value.atoms(algebra.Convolution):
                 read |= {algebra.shifted(first, node.args[2]) for first in node.args[:2]}
+            for node in assignment.value.atoms(algebra.PoleMean):
+                read.add(node.args[0].base[node.args[2]])
             for element in read:
-                length = int(element.indices[0].xreplace(last)) + 1
-                lengths[element.base] = max(lengths.get(element.base, 0), length)
+                note_index(element.base, int(element.indices[0].xreplace(last)))
 
         for result in results:
             note_reads(result)
@@ -155,6 +176,10 @@ class Program:
                 is_needed = target in symbols
             elif indices is None:
                 is_needed = target.indices[0] < lengths.get(target.base, 0)
+            elif orders.is_open(indices.stop) and indices.stop < _UNBOUNDED:
+                # It runs to the order, whatever that is, and so cannot be cut to what is read.
+                if is_needed := target.base in lengths:
+                    note_index(target.base, int(target.indices[0].xreplace({J: indices[-1]})))
             else:
                 stop = min(indices.stop, lengths.get(target.base, 0))
                 assignment = replace(assignment, indices=range(indices.start, stop, indices.step))
@@ -162,6 +187,11 @@ class Program:
             if is_needed:
                 needed.append(assignment)
                 note_reads(assignment)
+                if indices is None and isinstance(target, Indexed):
+                    note_index(target.base, int(target.indices[0]))
+        for base, length in fixed.items():
+            if orders.is_open(lengths[base]):  # room for them even at order 1
+                lengths[base] = max(lengths[base], orders.ANY + length - 1)
         made_here = lengths.keys() - {self.state, self.direction}
         in_order = {base: lengths[base] for base in self.latex if base in made_here}
         return Schedule((*reversed(needed), *results), in_order)

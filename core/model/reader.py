@@ -8,13 +8,16 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from circumulant.core import limits
 from circumulant.core.errors import InputError, shorten, unknown
 from circumulant.core.model import checks
 from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.parser import CONSTANTS, NAME, builtin_constant, parse
 from circumulant.core.model.tree import Node, Span, walk
-from circumulant.core.model.types import Component, Model, Population, Sample, StableNoise, Variable
+from circumulant.core.model.types import Component, Model, Population, StableNoise, Variable
+from circumulant.core.sample import Sample
 from circumulant.core.text import normal_name
 
 SampleReader = Callable[..., Sample]
@@ -23,7 +26,7 @@ _SECTIONS = ("description", "parameters", "definitions", "populations", "variabl
 _POPULATION_KEYS = ("velocity", "noise", "stable_noise", "lorentzian", "initial")
 _LISTS = ("cumulants", "moments", "central_moments")
 _WIDTHS = {"normal": ("std", "sigma", "variance"), "von_mises": ("concentration", "kappa")}
-_INITIAL_KINDS = ("cauchy", "point", *_WIDTHS, *_LISTS, "file")
+_INITIAL_KINDS = ("cauchy", "point", *_WIDTHS, *_LISTS, "file", "phases")
 _FILE_OPTIONS = ("column", "unit", "weights", "decimal")
 _PHASE = ("phi", "φ")
 _MOMENT = re.compile(r"(?:Z(?P<index>[1-9][0-9]{0,8})?|(?P<phasor>z))(?:_(?P<population>.+))?")
@@ -44,6 +47,8 @@ def read_model(document: Any, name: str, where: str, read_sample: SampleReader) 
 
 def real_constant(value: Any, where: str) -> float:
     """A number, or the value of an expression such as "pi/2 - 0.15"."""
+    if isinstance(value, float) and abs(value) <= 1e308:
+        return float(value)
     result = complex(evaluate(parse(_as_text(value, where), where), {}))
     if abs(result.imag) > 1e-15 * abs(result.real):
         raise InputError(f"{where}: parameters are real, and this is {result:g}")
@@ -183,6 +188,8 @@ class _Reader:
         key = f"{key}.{kind}"
         if kind == "file":
             return Component(kind, weight, (), self.sample(table, key))
+        if kind == "phases":
+            return Component(kind, weight, (), self.listed_phases(table[kind], key))
         if kind in _WIDTHS:
             values = self.mean_and_width(table[kind], key, _WIDTHS[kind])
         elif kind in _LISTS:
@@ -203,6 +210,18 @@ class _Reader:
             # In a model file, the command's options are keys beside `file`.
             message = re.sub(rf"--({'|'.join(_FILE_OPTIONS)}) (\S+)", r'\1 = "\2"', str(error))
             raise self.error(key, message) from None
+
+    def listed_phases(self, value: Any, key: str) -> Sample:
+        if not isinstance(value, list) or not value:
+            raise self.error(key, "expected a list of angles, or of [angle, weight] pairs")
+        limits.at_most(f"{self.where}: {key}: their number", len(value), limits.INLINE_PHASES)
+        pairs = [row if isinstance(row, list) and len(row) == 2 else [row, 1] for row in value]
+        where = f"{self.where}: {key}"
+        angles, weights = np.array([[real_constant(x, where) for x in row] for row in pairs]).T
+        # A quadrature has some negative weights, and a distribution could not have many.
+        if not 0 < abs(weights).sum() / 10 < weights.sum() < 1e100:
+            raise self.error(key, "the weights must have a positive sum, and few be negative")
+        return Sample(angles, weights)
 
     def mean_and_width(self, value: Any, key: str, spellings: tuple[str, ...]) -> list[Node]:
         table = self.table(value, key, ("mean", *spellings))

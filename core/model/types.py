@@ -5,21 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
+from typing import Any
 
 from circumulant.core.model.tree import Node, walk
-
-
-class Sample(Protocol):
-    """Measured phases."""
-
-    def central_moments(self, order: int) -> NDArray[Any]:
-        """Z, m2, ..., m_order."""
-
-    def moments(self, count: int) -> NDArray[Any]:
-        """a1, ..., a_count."""
+from circumulant.core.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -27,13 +16,19 @@ class Component:
     """One weighted part of an initial distribution.
 
     `values` holds, by `kind`: cauchy (b), point (phase), normal (mean, std), von_mises (mean,
-    concentration), cumulants (κ1, ...), moments (a1, ...), central_moments (Z, m2, ...), file ().
+    concentration), cumulants (κ1, ...), moments (a1, ...), central_moments (Z, m2, ...).
+    The kinds file and phases have a `sample` instead.
     """
 
     kind: str
     weight: Node
     values: tuple[Node, ...]
     sample: Sample | None = None
+
+    @property
+    def is_bunch(self) -> bool:
+        """Whether it is a wrapped Cauchy distribution."""
+        return self.kind in ("cauchy", "point") or len(self.values) == 1
 
 
 @dataclass(frozen=True)
@@ -98,6 +93,11 @@ class Model:
     @property
     def declared_names(self) -> tuple[str, ...]:
         return (*self.parameters, *self.definitions, *self.variable_names)
+
+    @property
+    def starts_on_manifold(self) -> bool:
+        """Whether each population starts as one wrapped Cauchy bunch."""
+        return all(len(p.initial) == 1 and p.initial[0].is_bunch for p in self.populations)
 
     @property
     def means(self) -> list[Node]:

@@ -1,6 +1,5 @@
 """Circular cumulants of measured phases."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 from circumulant.core.errors import InputError, warn
 from circumulant.core.limits import checked_order
 from circumulant.core.moments import cumulants_of
+from circumulant.core.sample import Sample, offset
 from circumulant.core.types import Array
 
-_BLOCK = 2**15
 _RESAMPLES = 400
 _RESAMPLED_ROWS = 10_000
 
@@ -39,19 +38,16 @@ class Phases:
 
     @property
     def count(self) -> float:
-        total = len(self.angles) if self.weights is None else float(self.weights.sum())
+        total = self._sample.total
         return int(total) if total == int(total) else total
 
     def moments(self, count: int) -> Array:
         """a_1 to a_count."""
-        return self._power_means(lambda angles: np.exp(1j * angles), count)
+        return self._sample.moments(count)
 
     def central_moments(self, order: int) -> Array:
         """Z, then <(z - Z)^j> for j = 2 to `order`."""
-        direction, centre = self._centre()
-        moments = self._power_means(lambda angles: _offset(angles, direction) - centre, order)
-        moments[0] = 1 + centre
-        return np.asarray(moments * np.exp(1j * direction * np.arange(1, order + 1)))
+        return self._sample.central_moments(order)
 
     def cumulants(self, order: int = 4, seed: int = 0) -> "SampleCumulants":
         """κ1 to κ_order of the sample itself, with no bias correction, and bootstrap errors."""
@@ -63,24 +59,9 @@ class Phases:
         distance, noise = (float(np.linalg.norm(values[1:])) for values in (kappa, errors))
         return SampleCumulants(self, kappa[:order], errors[:order], distance, noise)
 
-    def _centre(self) -> tuple[float, complex]:
-        """The mean direction, and Z - 1 in the frame that points along it."""
-        direction = float(np.angle(self.moments(1)[0]))
-        return direction, self._power_means(lambda angles: _offset(angles, direction), 1)[0]
-
-    def _blocks(self) -> Iterator[tuple[Array, Any]]:
-        for first in range(0, len(self.angles), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            yield self.angles[block], 1.0 if self.weights is None else self.weights[block]
-
-    def _power_means(self, function: Any, count: int) -> Array:
-        sums = np.zeros(count, complex)
-        for angles, power in self._blocks():
-            values = function(angles)
-            for n in range(count):
-                power = power * values
-                sums[n] += power.sum()
-        return sums / self.count
+    @property
+    def _sample(self) -> Sample:
+        return Sample(self.angles, self.weights)
 
     def _bootstrap(self, order: int, random: np.random.Generator) -> Array:
         """Standard errors. Resamples have the full count, drawn from a bounded number of rows."""
@@ -94,8 +75,8 @@ class Phases:
         if chances is None:
             chances = np.full(len(angles), 1 / len(angles))
         shares = random.multinomial(int(self.count), chances, _RESAMPLES) / self.count
-        direction, centre = self._centre()
-        powers = (_offset(angles, direction) - centre)[:, None] ** np.arange(1, order + 1)
+        direction, centre = self._sample.centre()
+        powers = (offset(angles, direction) - centre)[:, None] ** np.arange(1, order + 1)
         # Cumulants above the first do not depend on the centre, and no modulus on the direction.
         with np.errstate(all="ignore"):
             resampled = cumulants_of([1, *(shares @ powers).T])[1:]
@@ -115,11 +96,6 @@ class SampleCumulants:
     errors: Array
     distance: float
     noise: float
-
-
-def _offset(angles: Array, direction: float) -> Array:
-    """exp(i(φ - direction)) - 1, accurate to its own size in a tight cluster."""
-    return np.asarray(np.expm1(1j * (angles - direction)))
 
 
 def _finite(values: Any, what: str) -> Array:

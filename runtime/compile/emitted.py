@@ -1,17 +1,15 @@
 """An emitted module, loaded from its source."""
 
-import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from circumulant.core import limits, orders
 from circumulant.core.types import Array, Parameters
-
-DIVERGED = 10.0  # no distribution has a cumulant above 3
-_LARGEST_VARIABLE = 1e100
+from circumulant.runtime.compile.layout import Layout
 
 
 class Emitted:
@@ -24,7 +22,6 @@ class Emitted:
         self.order: int = self.module.ORDER
         self.populations: tuple[str, ...] = self.module.POPULATIONS
         self.size: int = self.module.SIZE
-        self.is_central: bool = self.module.CLOSURE == "central"
         # What the module offers to the runtime alone.
         self.kernel = getattr(self.module, "_kernel", None)
         self.work_size: int = getattr(self.module, "_WORK", 0)
@@ -32,9 +29,9 @@ class Emitted:
         self.frozen: list[int] = self.module._FROZEN
         self.is_isotropic: bool = self.module._ISOTROPIC
         self.is_compiled = self.kernel is not None
-        chains = [*range(1, self.order + 1)] * len(self.populations)
-        # j for each cumulant or central moment, and 0 for each extra variable
-        self.indices = np.array(chains + [0] * len(self.module.VARIABLES))
+        kind = getattr(self.module, "_UNKNOWNS", "cumulants")
+        self.layout = Layout(kind, self.order, self.populations, self.module.VARIABLES)
+        self.takes_any_order = self.module.CLOSURE in limits.LINEAR_ORDERS
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (self.source,)
@@ -48,25 +45,18 @@ class Emitted:
         reals, complexes = self.module._constants(parameters)
         return reals, complexes
 
-    @property
-    def factorials(self) -> Array:
-        """(j - 1)!: roughly the ratio of a central moment's error to a cumulant's."""
-        return np.array([float(math.factorial(max(j - 1, 0))) for j in self.indices])
+    def cumulants(self, state: Array, count: int | None = None) -> Array:
+        """(populations, count, ...). Only a module for any order can be asked for a count."""
+        return np.asarray(self.module.cumulants(state, *[count] * (count is not None)))
 
-    @property
-    def bounds(self) -> Array:
-        """The modulus of each entry of the state past which a run has diverged."""
-        bounds = np.minimum(DIVERGED * (self.factorials if self.is_central else 1), 1e150)
-        return np.where(self.indices > 0, bounds, _LARGEST_VARIABLE)
+    def at_order(self, order: int) -> "Emitted":
+        assert self.takes_any_order
+        return load(orders.with_order(self.source, order))
 
-    def describe(self, position: int) -> str:
-        population, index = divmod(position, self.order)
-        if population >= len(self.populations):
-            return (
-                f"variable {self.module.VARIABLES[position - len(self.populations) * self.order]}"
-            )
-        name = "m" if self.is_central and index else "kappa"
-        return f"{name}{index + 1} of population {self.populations[population]}"
+    @cached_property
+    def kernel_identity(self) -> str:
+        """What decides the machine code."""
+        return orders.with_order(self.source, 0) if self.takes_any_order else self.source
 
 
 @lru_cache(maxsize=128)

@@ -19,17 +19,18 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, njit(function, error_model="numpy", **options))
 
 
-def kernel_entry(kernel: Any, width: int) -> Any:
-    """A C function of (t, state, reals, complexes, work, rate), each a pointer to lanes."""
+def kernel_entry(kernel: Any, width: int, takes_order: bool = False) -> Any:
+    """A C function of (t, state, reals, complexes, work, rate), all in lanes, and the order."""
     real, complex_ = viewer(width, False), viewer(width, True)
 
-    def on_lanes(t: Any, state: Any, reals: Any, complexes: Any, work: Any, rate: Any) -> None:
-        kernel(
-            real(t)[0], complex_(state), real(reals), complex_(complexes), complex_(work),
-            complex_(rate),
-        )  # fmt: skip
+    def fixed(t: Any, y: Any, r: Any, c: Any, work: Any, rate: Any, order: int) -> None:
+        kernel(real(t)[0], complex_(y), real(r), complex_(c), complex_(work), complex_(rate))
 
-    return cfunc(types.void(*[_DOUBLES] * 6), error_model="numpy")(on_lanes)
+    def open_(t: Any, y: Any, r: Any, c: Any, work: Any, rate: Any, order: int) -> None:
+        kernel(real(t)[0], complex_(y), real(r), complex_(c), complex_(work), complex_(rate), order)
+
+    entry = cfunc(types.void(*[_DOUBLES] * 6, types.int64), error_model="numpy")
+    return entry(open_ if takes_order else fixed)
 
 
 def loop_entry(loop: Callable[[Any], int], record: type[Record], width: int) -> Any:

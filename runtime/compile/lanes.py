@@ -289,13 +289,15 @@ def viewer(width: int, is_complex: bool) -> Any:
 
 
 @intrinsic
-def call_kernel(context: Any, address: Any, t: Any, y: Any, r: Any, c: Any, w: Any, f: Any) -> Any:
-    """Call the C function at `address` with the time, by reference, and five arrays."""
+def call_kernel(
+    context: Any, address: Any, t: Any, y: Any, r: Any, c: Any, w: Any, f: Any, order: Any
+) -> Any:
+    """Call the C function at `address` with the time, by reference, five arrays and the order."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        kind = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 6)
+        kind = ir.FunctionType(ir.VoidType(), [*[_DOUBLE.as_pointer()] * 6, ir.IntType(64)])
         time = builder.bitcast(cgutils.alloca_once_value(builder, args[1]), _DOUBLE.as_pointer())
         builder.call(builder.bitcast(args[0], kind.as_pointer()), [time, *args[2:]])
         return context.get_dummy_value()
 
-    return types.none(address, t, y, r, c, w, f), generate
+    return types.none(address, t, y, r, c, w, f, order), generate

@@ -53,14 +53,14 @@ def loop(module: str, width: int = 1, meanwhile: Callable[[], object] | None = N
 
 
 def kernel_address(emitted: Emitted, width: int) -> int:
-    """The module's kernel, as a C function of (t, state, reals, complexes, work, rate)."""
+    """The module's kernel, as a C function of (t, state, reals, complexes, work, rate, order)."""
 
     def kernel_code() -> bytes:
         from circumulant.runtime.compile.entries import kernel_entry
 
-        return _object_code(kernel_entry(emitted.kernel, width))
+        return _object_code(kernel_entry(emitted.kernel, width, emitted.takes_any_order))
 
-    return _address(emitted.source, width, kernel_code)
+    return _address(emitted.kernel_identity, width, kernel_code)
 
 
 def loop_code(module: str, width: int) -> bytes:

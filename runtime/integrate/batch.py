@@ -1,9 +1,11 @@
 """What an integrator is asked for, and what it gives back."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from circumulant.core import limits
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.integrate import status
@@ -19,6 +21,8 @@ class Job:
     rtol: float
     count: int = 1
     side_by_side: bool = False
+    max_step: float = math.inf
+    most_steps: float = limits.STEPS
 
     def per_trajectory(self, values: Array) -> Array:
         """An emitted function's result, as (entries, count)."""
@@ -49,7 +53,7 @@ class Batch:
             initial = job.per_trajectory(job.emitted.module.initial_state(job.parameters)).T
         states = np.full((job.count, len(job.times), job.emitted.size), complex(np.nan, np.nan))
         states[:, 0] = initial
-        is_sound = (abs(initial) <= job.emitted.bounds).all(axis=1)
+        is_sound = (abs(initial) <= job.emitted.layout.bounds).all(axis=1)
         statuses = np.where(is_sound, status.INTERRUPTED, status.DIVERGED)
         statuses[~np.isfinite(initial).all(axis=1)] = status.UNDEFINED
         counts = np.zeros((2, job.count), int)

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from circumulant.core import limits
 from circumulant.core.types import Array, Parameters, Watcher
 from circumulant.runtime.compile import native
 from circumulant.runtime.compile.emitted import Emitted
@@ -17,6 +16,8 @@ from circumulant.runtime.integrate.tolerances import tolerances
 
 _STEPPER = f"{__package__}.stepper"
 _FIRST_STEP = 2.0**-7  # in time
+# In sampling intervals. Noise widens a frame from a point mass through many powers of ten.
+_SHORTEST, _SHORTEST_IN_A_FRAME = 2.0**-48, 2.0**-700
 # Steps times entries squared for one call: some tens of milliseconds, so that Ctrl-C is prompt.
 _WORK_PER_CALL = 10**7
 
@@ -54,8 +55,10 @@ def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -
         work,
         rate,
     ]
-    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(native.kernel_address(emitted, 1))
-    kernel(*(array.ctypes.data for array in arrays))
+    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, ctypes.c_int64)(
+        native.kernel_address(emitted, 1)
+    )
+    kernel(*(array.ctypes.data for array in arrays), emitted.order)
     return np.asarray(rate + emitted.diagonal(parameters) * state)
 
 
@@ -65,41 +68,53 @@ class _Lanes:
         self._batch, self._interval = batch, float(job.times[1])
         with np.errstate(all="ignore"):
             constants = (*emitted.constants(job.parameters), emitted.diagonal(job.parameters))
-        self._all_reals, self._all_complexes, self._diagonals = map(job.per_trajectory, constants)
+        self._all_reals, self._all_complexes, diagonals = map(job.per_trajectory, constants)
+        self._diagonals, row_of_entry = _distinct(diagonals)
+        rows = len(self._diagonals)
         self._reals = aligned(len(self._all_reals), width)
         self._complexes = aligned(len(self._all_complexes), 2, width)
-        self._diagonal = aligned(width, size)
+        self._diagonal = aligned(width, rows)
         self._state = aligned(size, 2, width)
         self._remembered_steps = aligned(width, SLOTS)
         self._lanes = allocate(Lane, width=width)
         self.status, self.time = self._lanes["status"], self._lanes["time"]
 
-        demands, entries = tolerances(emitted, job.rtol), allocate(Entry, size)
-        entries["charge"] = emitted.indices * emitted.is_isotropic
-        entries["floor"] = demands.floor**2
-        entries["inverse_bound"] = emitted.bounds**-2
+        layout, demands = emitted.layout, tolerances(emitted.layout, job.rtol)
+        entries = allocate(Entry, size)
+        entries["charge"] = layout.charges * emitted.is_isotropic
+        entries["shift"] = layout.logarithms
+        entries["row"] = row_of_entry
+        for name, values in vars(demands).items():
+            entries[name] = values**2
+        entries["inverse_bound"] = layout.bounds**-2
+        self._longest = min(job.max_step / self._interval, 1)
 
         self._loop = native.loop(_STEPPER, width, lambda: native.kernel_address(emitted, width))
         self._space = Filled(
             Workspace,
             size=size,
+            order=emitted.order,
             kernel=native.kernel_address(emitted, width),
             reals=self._reals,
             complexes=self._complexes,
             scratch=aligned(emitted.work_size, 2, width),
+            rows=rows,
             diagonal=self._diagonal,
             entries=entries,
-            coarse=demands.coarse**2,
-            fine=demands.fine**2,
-            slowest=job.times[-1] / limits.STEPS,
-            budget=max(_WORK_PER_CALL // (size * (emitted.order + 20)), 10),
+            longest=self._longest,
+            shortest=_SHORTEST_IN_A_FRAME if layout.lead else _SHORTEST,
+            slowest=job.times[-1] / job.most_steps,
+            budget=max(
+                _WORK_PER_CALL // (size * (20 if emitted.takes_any_order else emitted.order + 20)),
+                10,
+            ),
             lanes=self._lanes,
             state=self._state,
             trial=aligned(size, 2, width),
             stages=aligned(STAGES, size, 2, width),
-            weights=allocate(Weights, size, width=width),
+            weights=allocate(Weights, rows, width=width),
             remembered_steps=self._remembered_steps,
-            remembered_weights=allocate(Weights, width, SLOTS, size),
+            remembered_weights=allocate(Weights, width, SLOTS, rows),
             interval=self._interval,
             samples=len(job.times),
             times=np.ascontiguousarray(job.times),
@@ -113,6 +128,7 @@ class _Lanes:
         self._state[:, :, number] = _parts(self._batch.states[trajectory, 0])
         self._remembered_steps[number] = 0
         wanted = 2.0 ** min(round(math.log2(_FIRST_STEP / self._interval)), 0)
+        wanted = min(wanted, self._longest)
         fresh = {"status": status.RUNNING, "trajectory": trajectory, "left": 1, "wanted": wanted}
         for name in declared(Lane):
             self._lanes[name][number] = fresh.get(name, 0)
@@ -130,6 +146,13 @@ class _Lanes:
         batch.accepted[trajectory] = accepted
         batch.rejected[trajectory] = lanes["rejected"][number]
         batch.last_state[trajectory] = self._state[:, :, number] @ [1, 1j]
+
+
+def _distinct(rows: Array) -> tuple[Array, list[int]]:
+    """The different rows, and where each row is among them."""
+    places: dict[bytes, int] = {}
+    found = [places.setdefault(row.tobytes(), len(places)) for row in rows]
+    return rows[np.unique(found, return_index=True)[1]], found
 
 
 def _parts(values: Array) -> Array:

@@ -10,7 +10,6 @@ _RUNGS = 8  # step sizes per factor of two
 # Squared errors. Between the two the step stays, and with it the weights.
 _GROW_BELOW, _SHRINK_ABOVE = 0.02, 0.7
 _AIM = 0.25
-_SMALLEST_STEP = 2.0**-48
 _CHECK_EVERY = 2**18
 
 
@@ -29,10 +28,10 @@ def judge(space: Workspace, lane: Lane) -> None:
         factor = (_AIM / (error + 1e-6)) ** 0.1 if error < 1e9 else 0.1
         mantissa, exponent = math.frexp(lane.step * factor)
         rung = math.ldexp(int(2 * _RUNGS * mantissa) / (2 * _RUNGS), exponent)
-        lane.wanted = rung if rung < 1 else 1.0
+        lane.wanted = rung if rung < space.longest else space.longest
     if not error <= 1:
         lane.rejected += 1
-        if lane.wanted < _SMALLEST_STEP:
+        if lane.wanted < space.shortest:
             lane.status = status.STALLED
         return
     lane.taken = 1.0

@@ -53,17 +53,17 @@ _OF_EXP, _OF_PSI1, _OF_PSI2, _OF_PSI3 = (_ROWS[:, n] / _ROWS[:, 1] for n in rang
 @compiled
 def load_weights(space: Workspace, number: int, step: float) -> None:
     """Put the weights of a step in place for one lane, from its memory if they are there."""
-    lane, size, width = of_lane(space.lanes[0], number), space.size, width_of(space)
+    lane, rows, width = of_lane(space.lanes[0], number), space.rows, width_of(space)
     lane.step, lane.duration = step, step * space.interval
     slot = number * SLOTS + (rung_of(step) & (SLOTS - 1))
-    remembered = space.remembered_weights[slot * size]
+    remembered = space.remembered_weights[slot * rows]
     if space.remembered_steps[slot] != step:
         space.remembered_steps[slot] = step
-        for i in range(size):
-            weights = doubles(space.remembered_weights[slot * size + i])
-            _fill_weights(weights, space.diagonal[number * size + i], lane.duration)
+        for i in range(rows):
+            weights = doubles(space.remembered_weights[slot * rows + i])
+            _fill_weights(weights, space.diagonal[number * rows + i], lane.duration)
     source, target = doubles(remembered), doubles(of_lane(space.weights[0], number))
-    for n in range(size * WEIGHTS):
+    for n in range(rows * WEIGHTS):
         target[n * width] = source[n]
 
 
@@ -107,53 +107,52 @@ def attempt(space: Workspace) -> None:
         charge, square = entries[i].charge, norm(y[i])
         turning = turning + charge * np.imag(np.conj(y[i]) * n1[i])
         inertia = inertia + charge * charge * square
-        magnitude = np.maximum(magnitude, if_less(square, 1, square, 1))
+        magnitude = np.maximum(magnitude, (1 - entries[i].shift) * if_less(square, 1, square, 1))
     spin = turning / (inertia + 1e-200)
 
     for i in range(size):
-        w = weights[i]
-        n1[i] = n1[i] - spin * entries[i].charge * times_i(y[i])
+        entry, w = entries[i], weights[entries[i].row]
+        n1[i] = n1[i] - spin * times_i(entry.charge * y[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a21 * n1[i]
     _rates(space, t + h / 4, trial, n2)
 
     for i in range(size):
-        w = weights[i]
-        n2[i] = n2[i] - spin * entries[i].charge * times_i(trial[i])
+        entry, w = entries[i], weights[entries[i].row]
+        n2[i] = n2[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a31 * n1[i] + w.a32 * n2[i]
     _rates(space, t + h / 4, trial, n3)
 
     for i in range(size):
-        w = weights[i]
-        n3[i] = n3[i] - spin * entries[i].charge * times_i(trial[i])
+        entry, w = entries[i], weights[entries[i].row]
+        n3[i] = n3[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e2 * y[i] + w.a41 * n1[i] + w.a43 * n3[i]
     _rates(space, t + h / 2, trial, n4)
 
     for i in range(size):
-        w = weights[i]
-        n4[i] = n4[i] - spin * entries[i].charge * times_i(trial[i])
+        entry, w = entries[i], weights[entries[i].row]
+        n4[i] = n4[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e3 * y[i] + w.a51 * n1[i] + w.a52 * (n2[i] - n3[i]) + w.a54 * n4[i]
     _rates(space, t + 0.75 * h, trial, n5)
 
     for i in range(size):
-        w = weights[i]
-        n5[i] = n5[i] - spin * entries[i].charge * times_i(trial[i])
+        entry, w = entries[i], weights[entries[i].row]
+        n5[i] = n5[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         early = w.e4 * y[i] + w.a61 * n1[i] + w.a62 * n2[i]
         trial[i] = early + w.a63 * n3[i] + w.a64 * n4[i] + w.a65 * n5[i]
     _rates(space, t + h, trial, n6)
 
     error = excess = below = 0 * h
-    coarse, fine = space.coarse, space.fine
     for i in range(size):
-        entry, w = entries[i], weights[i]
-        last = n6[i] - spin * entry.charge * times_i(trial[i])
+        entry, w = entries[i], weights[entries[i].row]
+        last = n6[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         early = w.e4 * y[i] + w.b1 * n1[i] + w.b3 * n3[i]
         new = early + w.b4 * n4[i] + w.b5 * n5[i] + w.b6 * last
         trial[i] = new
         # The stages at 0, 1/4, ..., 1 have a fourth difference that vanishes with the error.
         estimate = w.estimate * (n1[i] + last - 4 * (n3[i] + n5[i]) + 6 * n4[i])
         square = norm(new)
-        relative = entry.floor + coarse * np.maximum(square, _NEIGHBOUR * below)
-        absolute = fine * (np.maximum(magnitude, square) + _NO_SIGNAL)
+        relative = entry.floor + entry.coarse * np.maximum(square, _NEIGHBOUR * below)
+        absolute = entry.fine * (np.maximum(magnitude, square) + _NO_SIGNAL)
         # A sum, since a maximum could drop a NaN.
         error = error + norm(estimate) / if_less(relative, absolute, relative, absolute)
         excess = np.maximum(excess, square * entry.inverse_bound)
@@ -163,7 +162,9 @@ def attempt(space: Workspace) -> None:
 
 @compiled
 def _rates(space: Workspace, t: Any, state: Any, rate: Any) -> None:
-    call_kernel(space.kernel, t, state, space.reals, space.complexes, space.scratch, rate)
+    call_kernel(
+        space.kernel, t, state, space.reals, space.complexes, space.scratch, rate, space.order
+    )
 
 
 @compiled

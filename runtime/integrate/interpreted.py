@@ -28,7 +28,7 @@ def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
         if solver is None:
             batch.status[n] = status.UNDEFINED
             continue
-        for outcome in _march(solver, job.times, batch.states[n], job.emitted.bounds):
+        for outcome in _march(solver, job.times, batch.states[n], job.emitted.layout.bounds):
             batch.status[n], batch.stopped_at[n] = outcome, solver.t
             batch.last_state[n] = solver.y.view(complex)
             batch.accepted[n] += 1
@@ -69,7 +69,7 @@ def _solver(job: Job, initial: Array, parameters: dict[str, float]) -> Any:
     module = job.emitted.module
     overrides = {name: x for name, x in parameters.items() if x != module.PARAMETERS[name]}
     rtol = max(job.rtol * _MARGIN, _TIGHTEST)
-    floor = np.minimum(tolerances(job.emitted, rtol).floor, rtol * _MARGIN)
+    floor = np.minimum(tolerances(job.emitted.layout, rtol).floor, rtol * _MARGIN)
 
     def rate(t: float, y: Array) -> Any:
         return module.rhs(t, np.ascontiguousarray(y).view(complex), overrides).view(float)
@@ -79,7 +79,11 @@ def _solver(job: Job, initial: Array, parameters: dict[str, float]) -> Any:
 
     problem = (rate, 0.0, initial.copy().view(float), job.times[-1])
     # Like the compiled stepper, it takes no step over a sample: a pulse there would go unseen.
-    options = {"rtol": rtol, "atol": np.repeat(floor, 2), "max_step": job.times[1]}
+    options = {
+        "rtol": rtol,
+        "atol": np.repeat(floor, 2),
+        "max_step": min(job.times[1], job.max_step),
+    }
     with np.errstate(all="ignore"):
         if not np.isfinite(rate(0.0, problem[2])).all():
             return None  # SciPy would never return

@@ -41,12 +41,17 @@ class Entry(Record):
     """One entry of the state, the same for all lanes."""
 
     charge: float  # how many times as fast as the frame it turns
-    floor: float  # squared; see `tolerances`
-    inverse_bound: float  # squared
+    shift: float  # 1 for a logarithm, to which the frame's turning adds i times the angle
+    row: int  # of the weights; entries with the same diagonal share one
+    # All squared; see `tolerances`.
+    floor: float
+    coarse: float
+    fine: float
+    inverse_bound: float
 
 
 class Weights(Record):
-    """Of one entry and one step h: `e` is exp(c h L) for c in quarters; a and b are the tableau."""
+    """For a diagonal L and a step h: `e` is exp(c h L), c in quarters; a and b are the tableau."""
 
     e1: float
     e2: float
@@ -81,15 +86,17 @@ class Workspace(Record):
 
     # The equations: y' = diagonal * y + kernel(t, y).
     size: int
+    order: int
     kernel: Function
     reals: Reals
     complexes: Complexes
     scratch: Complexes
-    diagonal: Doubles  # (width, size)
+    rows: int
+    diagonal: Doubles  # (width, rows)
     # The demands.
     entries: Each[Entry]
-    coarse: float  # squared
-    fine: float  # squared
+    longest: float  # step
+    shortest: float
     slowest: float  # the least mean step, as a time, that is still progress
     budget: int  # attempts in one call
     # The method.
@@ -99,7 +106,7 @@ class Workspace(Record):
     stages: Complexes  # (STAGES, size)
     weights: Across[Weights]
     remembered_steps: Doubles  # (width, SLOTS)
-    remembered_weights: Each[Weights]  # (width, SLOTS, size)
+    remembered_weights: Each[Weights]  # (width, SLOTS, rows)
     # The samples.
     interval: float
     samples: int

@@ -32,11 +32,11 @@ def _write_sample(space: Workspace, lane: Lane, number: int) -> None:
     cosine, sine, c, s = math.cos(lane.angle), math.sin(lane.angle), 1.0, 0.0
     for i in range(space.size):
         # c + i s is exp(i j angle), one power further with each entry of a chain.
-        charge, parts = space.entries[i].charge, doubles(space.state[i:])
-        if charge < 2:
+        entry, parts = space.entries[i], doubles(space.state[i:])
+        if entry.charge < 2:
             c, s = 1.0, 0.0
-        if charge > 0:
+        if entry.charge > 0:
             c, s = c * cosine - s * sine, c * sine + s * cosine
         real, imaginary = parts[number], parts[width_of(space) + number]
         space.output[2 * (first + i)] = c * real - s * imaginary
-        space.output[2 * (first + i) + 1] = s * real + c * imaginary
+        space.output[2 * (first + i) + 1] = s * real + c * imaginary + entry.shift * lane.angle

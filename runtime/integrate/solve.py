@@ -41,14 +41,18 @@ def failure_times(batch: Batch) -> Array:
     return np.where(has_failed, batch.stopped_at, np.nan)
 
 
-def observe(job: Job, states: Array) -> tuple[Array, dict[str, Array]]:
-    """Cumulants (count, samples, populations, order), and outputs (count, samples) by name."""
+def observe(job: Job, states: Array, count: int | None = None) -> tuple[Array, dict[str, Array]]:
+    """Cumulants (runs, samples, populations, order), and outputs (runs, samples) by name.
+
+    A module for any order can be asked for a `count` of cumulants.
+    """
     module, by_entry = job.emitted.module, np.moveaxis(states, -1, 0)
     parameters = {name: np.reshape(value, (-1, 1)) for name, value in job.parameters.items()}
     with np.errstate(all="ignore"):
         outputs = module.outputs(job.times[: states.shape[1]], by_entry, parameters)
-        if job.emitted.is_central:
-            return np.moveaxis(module.cumulants(by_entry), (0, 1), (-2, -1)), outputs
+        if job.emitted.layout.kind != "cumulants":
+            cumulants = job.emitted.cumulants(by_entry, count)
+            return np.moveaxis(cumulants, (0, 1), (-2, -1)), outputs
     populations, order = len(job.emitted.populations), job.emitted.order
     return states[..., : populations * order].reshape(
         *states.shape[:2], populations, order

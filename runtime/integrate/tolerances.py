@@ -9,6 +9,10 @@ but the solver. So each entry must meet two demands:
 
 An error in κ_j acts on the low orders as one in the central moment (j - 1)! κ_j does, so the
 floor falls by that factor.
+
+Chains of plain moments amplify nothing, and need only the first demand. It is eased for moment j,
+which reaches Z only through all those below it, and for a frame, whose errors mostly move the
+frame and leave the distribution where it is.
 """
 
 from dataclasses import dataclass
@@ -16,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from circumulant.core.types import Array
-from circumulant.runtime.compile.emitted import Emitted
+from circumulant.runtime.compile.layout import Layout
 
 TIGHTEST, LOOSEST = 1e-13, 1e-2
 
@@ -25,19 +29,29 @@ TIGHTEST, LOOSEST = 1e-13, 1e-2
 _RADIUS, _CENTRAL_RADIUS = 0.5, 0.3
 _COARSEST = 1e-2
 _SMALLEST_FLOOR = 1e-130
+_FRAME_SLACK, _LOOSEST_MOMENT = 30, 1e-3
 
 
 @dataclass(frozen=True)
 class Tolerances:
-    fine: float
-    coarse: float
+    """One of each for every entry."""
+
+    fine: Array
+    coarse: Array
     floor: Array
 
 
-def tolerances(emitted: Emitted, rtol: float) -> Tolerances:
-    if emitted.is_central:
-        floor = rtol * _CENTRAL_RADIUS**emitted.indices
+def tolerances(layout: Layout, rtol: float) -> Tolerances:
+    j, ones = layout.indices, np.ones(len(layout.indices))
+    if layout.kind not in ("cumulants", "central moments"):
+        slack = np.where(layout.charges > 0, 1, _FRAME_SLACK) if layout.lead else np.maximum(j, 1)
+        slack[layout.first_variable :] = 1
+        fine = np.minimum(rtol * slack, max(rtol, _LOOSEST_MOMENT))
+        # A logarithm grows without bound, and its error must not.
+        return Tolerances(fine, 0 * ones, np.where(layout.logarithms, fine, 1e100))
+    if layout.kind == "central moments":
+        floor = rtol * _CENTRAL_RADIUS**j
     else:
-        floor = rtol * _RADIUS**emitted.indices / emitted.factorials
-    floor = np.where(emitted.indices > 1, np.maximum(floor, _SMALLEST_FLOOR), 1.0)
-    return Tolerances(rtol, min(rtol**0.5, _COARSEST), floor)
+        floor = rtol * _RADIUS**j / layout.factorials
+    floor = np.where(j > 1, np.maximum(floor, _SMALLEST_FLOOR), 1.0)
+    return Tolerances(rtol * ones, min(rtol**0.5, _COARSEST) * ones, floor)

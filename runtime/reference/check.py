@@ -1,43 +1,39 @@
 """A run beside a reference solution."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from circumulant.core.model.types import Model
-from circumulant.core.types import Array, Progress
+from circumulant.core.types import Progress
 from circumulant.runtime.reference.ensemble import Ensemble, recording_arithmetic
-from circumulant.runtime.reference.solutions import solve_reference
-from circumulant.runtime.results.values import Check
+from circumulant.runtime.reference.solutions import scaled_differences, solve_reference
+from circumulant.runtime.results.values import Check, Run
 
 _LOOSEST_REFERENCE = 1e-4
 _TIGHTEST_REFERENCE = 1e-10
 
 
-def check_run(
-    model: Model,
-    parameters: Mapping[str, float],
-    times: Array,
-    order_parameters: Array,
-    tolerance: float,
-    progress: Progress,
-) -> Check:
+def check_run(model: Model, run: Run, tolerance: float, progress: Progress) -> Check:
+    """Order parameters differ absolutely. Variables and outputs have units, so their own scale."""
     accuracy = min(max(tolerance / 100, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE, tolerance)
+    count = len(run.populations)
     with np.errstate(all="ignore"):
-        ensemble = Ensemble(model, parameters, recording_arithmetic())
-        reference = solve_reference(ensemble, times, accuracy, progress)
+        ensemble = Ensemble(model, run.metadata["parameters"], recording_arithmetic())
+        reference = solve_reference(ensemble, run.time, accuracy, progress)
     if reference.values is None:
         return Check(reference.method, False, reference.accuracy, tolerance)
-    expected = reference.values[:, : ensemble.count]
-    errors = abs(order_parameters - expected).max(axis=1)
-    above = np.flatnonzero(errors > tolerance)
+    names = [*model.variable_names, *model.outputs]
+    found = np.column_stack([run.cumulants[:, :, 0], *(run.variables[name] for name in names)])
+    errors = scaled_differences(found, reference.values, count)
+    above, worst = np.flatnonzero(errors.max(axis=1) > tolerance), errors.max(axis=0).argmax()
     return Check(
         reference.method,
         True,
         reference.accuracy,
         tolerance,
         float(errors.max()),
-        float(times[above[0]]) if above.size else math.nan,
-        expected,
+        float(run.time[above[0]]) if above.size else math.nan,
+        reference.values[:, :count],
+        names[worst - count] if worst >= count else "",
     )

@@ -101,7 +101,7 @@ class Ensemble:
     def bunches(self) -> list[tuple[Array, Array]] | None:
         """Weights and order parameters for each population, if bunches stay bunches."""
         parts = [population.initial for population in self.model.populations]
-        if not self.keeps_bunches() or not all(_is_bunch(c) for part in parts for c in part):
+        if not self.keeps_bunches() or not all(c.is_bunch for part in parts for c in part):
             return None
         return [
             (
@@ -188,10 +188,6 @@ class _Spectrum:
             sign = self._functions["cos"](self._functions["arg"](factor[self.reach].real))
             total = total + factor * (self._i * width * sign)
         return np.asarray(total)
-
-
-def _is_bunch(component: Component) -> bool:
-    return component.kind in ("cauchy", "point") or len(component.values) == 1
 
 
 def _continued(kind: str, values: list[Any], count: int) -> Array:

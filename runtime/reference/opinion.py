@@ -10,7 +10,7 @@ import numpy as np
 from circumulant.core.model.types import Model
 from circumulant.core.moments import cumulants_of
 from circumulant.core.types import Array
-from circumulant.runtime.reference import second_route
+from circumulant.runtime.reference import conformal, second_route
 from circumulant.runtime.reference.ensemble import Ensemble, extended_arithmetic
 from circumulant.runtime.reference.second_route import Closed, Forces, Method, Operations
 
@@ -34,6 +34,8 @@ class Opinion:
     def __init__(self, model: Model, method: Method, parameters: Mapping[str, float]) -> None:
         self.model, self.order = model, method.order
         self.digits = 60 + 6 * method.order
+        self.is_framed = method.closure == "conformal"
+        self.chain_size = method.order + 2 * self.is_framed
         with mpmath.workdps(self.digits):
             self.ensemble = Ensemble(model, parameters, extended_arithmetic())
         strengths = {role: mpmath.mpf(value) for role, value in method.strengths.items()}
@@ -69,16 +71,16 @@ class Opinion:
             spread = sum(abs(other - exact) for other in others) / (_NUDGES * _NUDGE)
             return Expected(exact.astype(complex), (abs(exact) + spread).astype(float) + self.floor)
 
-    def cumulants(self, state: Array) -> Array:
+    def cumulants(self, state: Array, count: int) -> Array:
         with mpmath.workdps(self.digits):
             chains = self._closed([mpmath.mpc(value) for value in state])
-            return np.array(
-                [cumulants_of(c.moments[: self.order + 1])[1:] for c in chains], complex
-            )
+            return np.array([cumulants_of(_moments(c, count))[1:] for c in chains], complex)
 
-    def _closed(self, state: list[Any]) -> list[Closed]:
-        closure = self.method.closure
-        chains = [state[n * self.order : (n + 1) * self.order] for n in range(self.ensemble.count)]
+    def _closed(self, state: list[Any]) -> list[Any]:
+        closure, size = self.method.closure, self.chain_size
+        chains = [state[n * size : (n + 1) * size] for n in range(self.ensemble.count)]
+        if self.is_framed:
+            return [conformal.Framed.of(chain, self.operations) for chain in chains]
         return [
             Closed(
                 c,
@@ -96,8 +98,9 @@ class Opinion:
         values = [alter(mpmath.mpc(value)) for value in state]
         chains = self._closed(values)
         means = [self._mean(function, chains[p], alter) for p, function in ensemble.means]
-        variables = values[self.order * ensemble.count :]
-        arguments = (mpmath.mpf(t), lambda p, k: alter(chains[p].moments[k]), means, variables)
+        variables = values[self.chain_size * ensemble.count :]
+        moments = [_moments(chain, ensemble.highest_moment) for chain in chains]
+        arguments = (mpmath.mpf(t), lambda p, k: alter(moments[p][k]), means, variables)
         drive = ensemble.drive(*arguments)
         rows = []
         for number, closed in enumerate(chains):
@@ -106,22 +109,33 @@ class Opinion:
                 for spectrum in (drive.velocities[number], drive.noises[number])
             )
             forces = Forces(velocity, noise, lambda j, p=number: alter(ensemble.jump_rate(p, j)))  # type: ignore[misc]
-            rows += route(closed, forces, self.method, self.operations)
+            if self.is_framed:
+                fields = conformal.Fields.of(closed, forces, self.operations)
+                u = alter(conformal.steering(closed, fields))
+                rows += conformal.rows(closed, fields, u, mpmath.conj)
+            else:
+                rows += route(closed, forces, self.method, self.operations)
         inputs = ensemble.inputs(*arguments)
         outputs = [ensemble.value(node, inputs) for node in self.model.outputs.values()]
         return rows + [[value] for value in (*drive.rates, *outputs)]
 
     def _mean(
-        self, function: Callable[[Any], Any], closed: Closed, alter: Callable[[Any], Any]
+        self, function: Callable[[Any], Any], closed: Any, alter: Callable[[Any], Any]
     ) -> Any:
-        """Taylor coefficients about Z, by Cauchy's integral, times the central moments."""
+        """Taylor coefficients in z - Z or in w, by Cauchy's integral, times their moments."""
+        place = closed.z if self.is_framed else lambda offset: closed.centre + offset
+        moments = closed.beta if self.is_framed else closed.central_moments
         count = self.order + 12
         roots = mpmath.unitroots(count)
         radius = mpmath.mpf(_CONTOUR_RADIUS)
-        values = [function(closed.centre + radius * root) for root in roots]
+        values = [function(place(radius * root)) for root in roots]
         return sum(
             alter(moment)
             * mpmath.fdot(values, (roots[-n * k % count] for k in range(count)))
             / (count * radius**n)
-            for n, moment in enumerate(closed.central_moments[: self.order + 1])
+            for n, moment in enumerate(moments[: self.order + 1])
         )
+
+
+def _moments(chain: Closed | conformal.Framed, count: int) -> list[Any]:
+    return chain.moments[: count + 1] if isinstance(chain, Closed) else chain.moments(count)

@@ -9,7 +9,7 @@ from typing import Any
 
 from circumulant.core.moments import Numbers, shifted_moments, weight
 
-STABILIZERS = ("none", "dissipation", "suppression", "filter")
+STABILIZERS = ("none", "dissipation", "suppression", "filter", "sponge")
 
 
 def cumulant_row(
@@ -68,6 +68,8 @@ def stabilizer_terms(
             return (
                 [-strengths["nu"] * unknowns[j] * (j - 2) ** 4 / (order - 2) ** 4] if j > 2 else []
             )
+        case "sponge":
+            return [-strengths["absorption"] * unknowns[j] * j**17 / order**16]
     return []
 
 

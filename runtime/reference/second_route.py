@@ -41,8 +41,9 @@ class Closed:
     def __init__(self, state: Sequence[Any], closure: str, reach: int, third: Any = 0) -> None:
         self.is_central = closure == "central"
         self.is_even = closure == "even"
-        self.centre = state[0]
+        self.is_plain = closure == "moments"
         zero = 0 * state[0]
+        self.centre = zero if self.is_plain else state[0]  # about which a mean is expanded
         values = [zero, *state, *[zero] * (max(reach, 3) - len(state))]
         if self.is_even:
             values[3::2] = [zero] * len(values[3::2])
@@ -52,12 +53,16 @@ class Closed:
 
     @cached_property
     def moments(self) -> list[Any]:
+        if self.is_plain:
+            return [1, *self.unknowns[1:]]
         if self.is_central:
             return shifted_moments(self.unknowns, self.centre)
         return moments_of(self.unknowns)
 
     @cached_property
     def central_moments(self) -> list[Any]:
+        if self.is_plain:
+            return self.moments
         return self.unknowns if self.is_central else shifted_moments(self.moments, -self.centre)
 
 
@@ -81,7 +86,9 @@ def rows_by_moments(
             for d, value in factors.items()
         )
         a_rates.append(sum(terms) - forces.jump_rate(j) * a[j])
-    if closed.is_central:
+    if closed.is_plain:
+        rates = a_rates
+    elif closed.is_central:
         rates = recursion.central_rates(closed.unknowns, closed.centre, a_rates)
     else:
         rates = recursion.cumulant_rates(closed.unknowns, a, a_rates)

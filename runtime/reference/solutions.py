@@ -16,9 +16,11 @@ from circumulant.core.types import Array, Progress
 from circumulant.runtime.reference import tape
 from circumulant.runtime.reference.driver import System, integrate
 from circumulant.runtime.reference.ensemble import Ensemble
+from circumulant.runtime.results.accuracy import differences
 
 _MODES = (16, 32, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-_SPONGE_POWER, _SPONGE_STRENGTH = 8, 0.3
+_ABSORPTION = 0.035  # per mode, on the way to the top
+_SMALLEST_SCALE = 1e-3
 _BLOCK = 16  # samples
 
 Attempts = Iterator[tuple[str, Iterator[Array]]]
@@ -50,6 +52,9 @@ def solve_reference(
         fine = _Solution(samples, len(times))
         if coarse is not None:
             change = _largest_change(coarse, fine, accuracy)
+            if change <= accuracy:  # only the whole run gives the scale of a small output
+                old, new = np.array(coarse.known), np.array(fine.known)
+                change = max(change, float(scaled_differences(old, new, ensemble.count).max()) / 10)
             if change <= accuracy:
                 return Reference(method, change, np.array(fine.known))
         if fine.has_collapsed and coarse is not None and coarse.has_collapsed:
@@ -87,10 +92,16 @@ def _largest_change(coarse: _Solution, fine: _Solution, accuracy: float) -> floa
     return change
 
 
-def differences(found: Array, expected: Array) -> Array:
-    """Relative to max(1, |expected|). An output that both leave undefined does not differ."""
-    errors = np.nan_to_num(abs(found - expected) / np.maximum(abs(expected), 1), nan=np.inf)
-    return np.where(np.isfinite(found) | np.isfinite(expected), errors, 0)
+def scaled_differences(found: Array, expected: Array, populations: int) -> Array:
+    """Of `Reference.values`. Past the order parameters, each is relative to its own size.
+
+    That is its modulus, or its mean modulus over the run if that is larger.
+    """
+    sizes = np.nan_to_num(abs(expected), posinf=0)
+    scales = np.maximum(sizes, np.maximum(sizes.mean(axis=0), _SMALLEST_SCALE))
+    scales[:, :populations] = 1
+    with np.errstate(all="ignore"):
+        return differences(found / scales, expected / scales)
 
 
 def _bunch_attempts(
@@ -128,11 +139,11 @@ def _mode_attempts(
             return
         # The time steps are refined as well, so that agreement vouches for them too.
         tolerance = max(accuracy * (5 / modes) ** 2, 1e-14)
-        samples = integrate(_moment_chain(ensemble, moments), times, tolerance, progress)
+        samples = integrate(_moment_chain(ensemble, moments, accuracy), times, tolerance, progress)
         yield f"the moment chain with {modes} modes", samples
 
 
-def _moment_chain(ensemble: Ensemble, moments: Sequence[Array]) -> System:
+def _moment_chain(ensemble: Ensemble, moments: Sequence[Array], accuracy: float) -> System:
     modes, recorded = len(moments[0]), tape.Tape()
     start = np.concatenate([*moments, ensemble.initial_variables])
     j = np.arange(1.0, modes + 1)
@@ -151,7 +162,8 @@ def _moment_chain(ensemble: Ensemble, moments: Sequence[Array]) -> System:
     dynamic = len(recorded.slots)
     # Contracting phases carry moments to high j. A sponge absorbs them there, where a bare end
     # would reflect them. A mean's series fades likewise, since a pole may lie on the circle.
-    edge = (j / modes) ** _SPONGE_POWER
+    power = 3 - 1.25 * math.log10(accuracy)  # a steeper one spares the low modes more
+    edge = (j / modes) ** power
     return System(
         recorded,
         start,
@@ -161,7 +173,7 @@ def _moment_chain(ensemble: Ensemble, moments: Sequence[Array]) -> System:
         [field for pair in zip(drive.velocities, drive.noises, strict=True) for field in pair],
         modes,
         [f[1:] * np.exp(-36 * edge**2) for f in series],
-        _SPONGE_STRENGTH * j * edge,
+        _ABSORPTION * power * j * edge,
         [ensemble.jump_rate(p, j) for p in range(ensemble.count)],
     )
 

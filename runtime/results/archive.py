@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from circumulant.core.errors import InputError
-from circumulant.runtime.results.content import OPTIONAL_AXES, Content, free_names
+from circumulant.runtime.results.content import Content, free_names, optional_names
 
 FORMAT_VERSION = 1
 
@@ -41,11 +41,13 @@ def write_arrays(file: BinaryIO, arrays: Mapping[str, Any]) -> None:
 
 
 def write_archive(file: BinaryIO, result: Content) -> None:
-    taken = {"time", "cumulants", "diverged_at", "metadata", "reference", *result.optional}
+    taken = {"time", "cumulants", "diverged_at", "metadata", "reference"}
     keys = {
         "variables": free_names(result.variables, taken),
         "varied": free_names(result.varied, taken),
     }
+    optional = optional_names(result, taken)
+    keys |= {"optional": optional} if optional.keys() - {"reference"} else {}
     metadata = {**result.metadata, "format_version": FORMAT_VERSION, "arrays": keys}
     if result.check:
         metadata["check"] = {name: _json_value(value) for name, value in result.check.items()}
@@ -55,7 +57,7 @@ def write_archive(file: BinaryIO, result: Content) -> None:
         "diverged_at": result.diverged_at,
         **{keys["variables"][name]: values for name, values in result.variables.items()},
         **{keys["varied"][name]: values for name, values in result.varied.items()},
-        **result.optional,
+        **{optional[name]: values for name, values in result.optional.items()},
     }
     write_arrays(file, {**arrays, "metadata": json.dumps(metadata)})
 
@@ -76,8 +78,7 @@ def _content(arrays: Any, path: object) -> Content:
         {name: arrays[key] for name, key in keys[group].items()}
         for group in ("variables", "varied")
     )
-    # A variable may have the name of an array that its file does not hold.
-    own = {*arrays} - {*keys["variables"].values(), *keys["varied"].values()}
+    optional = keys.get("optional", {"reference": "reference"} if "reference" in arrays else {})
     return Content(
         arrays["time"],
         arrays["cumulants"],
@@ -85,6 +86,6 @@ def _content(arrays: Any, path: object) -> Content:
         metadata,
         arrays["diverged_at"],
         varied,
-        {name: arrays[name] for name in OPTIONAL_AXES if name in own},
+        {name: arrays[key] for name, key in optional.items()},
         check and {name: math.nan if value is None else value for name, value in check.items()},
     )

@@ -7,7 +7,7 @@ from typing import Any
 from circumulant.core.types import Array
 
 # The arrays that only some results have, with their axes behind those of a sweep.
-OPTIONAL_AXES = {"reference": ("time", "population")}
+OPTIONAL_AXES = {"reference": ("time", "population"), "error": ("time",), "orders": ()}
 
 
 @dataclass(frozen=True)
@@ -31,3 +31,8 @@ def free_names(names: Iterable[str], taken: set[str]) -> dict[str, str]:
             free[name] += "_"
         taken.add(free[name])
     return free
+
+
+def optional_names(result: Content, taken: set[str]) -> dict[str, str]:
+    """A declared name wins over these. Only `reference` is kept free from the start."""
+    return free_names(result.optional, taken - {"reference"})

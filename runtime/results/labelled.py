@@ -5,19 +5,22 @@ from typing import Any
 
 import xarray
 
-from circumulant.runtime.results.content import OPTIONAL_AXES, Content, free_names
+from circumulant.runtime.results.content import OPTIONAL_AXES, Content, free_names, optional_names
 
 
 def as_dataset(result: Content) -> Any:
     taken = {"time", "population", "order", "cumulants", "diverged_at", "reference"}
-    taken |= {*result.optional}
     axes, names = free_names(result.varied, taken), free_names(result.variables, taken)
+    optional = optional_names(result, taken)
     grid = list(axes.values())
     data: dict[str, Any] = {
         "cumulants": ([*grid, "time", "population", "order"], result.cumulants),
         "diverged_at": (grid, result.diverged_at),
         **{names[name]: ([*grid, "time"], values) for name, values in result.variables.items()},
-        **{name: ([*grid, *OPTIONAL_AXES[name]], x) for name, x in result.optional.items()},
+        **{
+            optional[name]: ([*grid, *OPTIONAL_AXES[name]], x)
+            for name, x in result.optional.items()
+        },
     }
     coordinates = {
         **{axes[name]: values for name, values in result.varied.items()},

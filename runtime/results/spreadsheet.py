@@ -35,7 +35,12 @@ def _columns(result: Content, point: tuple[int, ...]) -> dict[str, Array]:
         }
     taken = set(own)
     first, last = free_names(leading, taken), free_names(named, taken)
-    return {first[k]: v for k, v in leading.items()} | own | {last[k]: v for k, v in named.items()}
+    columns = (
+        {first[k]: v for k, v in leading.items()} | own | {last[k]: v for k, v in named.items()}
+    )
+    if "error" in result.optional:
+        columns[free_names(["error"], taken)["error"]] = result.optional["error"][point]
+    return columns
 
 
 def _real_columns(name: str, values: Array) -> dict[str, Array]:

@@ -13,6 +13,7 @@ from typing import Any
 from circumulant.core.errors import InputError
 from circumulant.core.files import output_file
 from circumulant.core.types import Array
+from circumulant.runtime.results.accuracy import Accuracy
 from circumulant.runtime.results.archive import read_archive, write_archive
 from circumulant.runtime.results.content import Content
 from circumulant.runtime.results.spreadsheet import write_table
@@ -26,6 +27,8 @@ class Check:
 
     `reference` holds the order parameters, (samples, populations), and is good to about
     `accuracy`. If it has not `converged` it is None, `error` is NaN, and nothing is claimed.
+    `error` covers variables and outputs too, relative to their size; `worst` names the one that
+    sets it, unless an order parameter does.
     """
 
     method: str
@@ -35,6 +38,7 @@ class Check:
     error: float = math.nan
     exceeded_at: float = math.nan
     reference: Array | None = field(default=None, repr=False)
+    worst: str = ""
 
     @property
     def passed(self) -> bool:
@@ -44,7 +48,8 @@ class Check:
     def message(self) -> str:
         if not self.converged:
             return f"the reference does not converge ({self.method}), so the run is not checked"
-        found = f"the largest error of the order parameters is {self.error:.2e}"
+        what = f"{self.worst}, relative to its size," if self.worst else "the order parameters"
+        found = f"the largest error of {what} is {self.error:.2e}"
         verdict = "within" if self.passed else f"from t = {self.exceeded_at:g} above"
         return (
             f"{found}, {verdict} the tolerance {self.tolerance:g} "
@@ -62,6 +67,13 @@ class _Result(ABC):
     @property
     def populations(self) -> tuple[str, ...]:
         return tuple(self.metadata["populations"])
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        """What became of the accuracy, if one was asked for."""
+        return (
+            Accuracy.from_json(self.metadata["accuracy"]) if "accuracy" in self.metadata else None
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write .npz, which `load_run` reads back, or .csv."""
@@ -86,10 +98,12 @@ class Run(_Result):
     """One trajectory: `time` (T,), `cumulants` (T, populations, order), `variables` (T,) by name.
 
     A run that ends early holds the samples before its end, and `message` says what happened.
+    After `solve`, `error` (T,) is the estimated error at each sample.
     """
 
     diverged_at: float = math.nan
     check: Check | None = None
+    error: Array | None = field(default=None, repr=False)
 
     @property
     def outcome(self) -> str:
@@ -106,8 +120,7 @@ class Run(_Result):
 
     def _content(self) -> Content:
         check = dict(vars(self.check)) if self.check else {}
-        reference = check.pop("reference", None)
-        optional = {} if reference is None else {"reference": reference}
+        optional = _present(reference=check.pop("reference", None), error=self.error)
         common = (self.time, self.cumulants, self.variables, self.metadata, self.diverged_at)
         return Content(*common, optional=optional, check=check)
 
@@ -116,15 +129,22 @@ class Run(_Result):
 class Sweep(_Result):
     """A grid of runs, with one leading axis for each entry of `varied`.
 
-    `diverged_at` is NaN where the run finished. Samples after a divergence are NaN.
+    `diverged_at` is NaN where the run finished. Samples after a divergence are NaN. After `solve`,
+    `error` is the estimated error at each sample, and `orders` the order that each point needed.
     """
 
     varied: Mapping[str, Array] = field(repr=False)
     diverged_at: Array = field(repr=False)
+    error: Array | None = field(default=None, repr=False)
+    orders: Array | None = field(default=None, repr=False)
 
     def _content(self) -> Content:
         common = (self.time, self.cumulants, self.variables, self.metadata, self.diverged_at)
-        return Content(*common, self.varied)
+        return Content(*common, self.varied, _present(error=self.error, orders=self.orders))
+
+
+def _present(**arrays: Array | None) -> dict[str, Array]:
+    return {name: values for name, values in arrays.items() if values is not None}
 
 
 class Interrupted(KeyboardInterrupt):
@@ -139,11 +159,13 @@ def load_run(path: str | PathLike[str]) -> Run | Sweep:
     """Read a run or a sweep from the .npz file that `save` or a command wrote."""
     saved = read_archive(path)
     common = (saved.time, saved.cumulants, saved.variables, saved.metadata)
+    estimate = saved.optional.get("error")
     if saved.varied:
-        return Sweep(*common, saved.varied, saved.diverged_at)
+        orders = saved.optional.get("orders")
+        return Sweep(*common, saved.varied, saved.diverged_at, estimate, orders)
     try:
         reference = saved.optional.get("reference")
         check = Check(**saved.check, reference=reference) if saved.check else None
-        return Run(*common, float(saved.diverged_at), check)
+        return Run(*common, float(saved.diverged_at), check, estimate)
     except (TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None

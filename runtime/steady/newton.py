@@ -1,11 +1,14 @@
 """Steady and uniformly rotating states of an emitted module, and their eigenvalues."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.emitted import Emitted
+
+NARROWEST_SEED = 1 - 1e-3  # the largest |b| to start from
 
 _ITERATIONS = 100
 _LONGEST_STEP = 0.25
@@ -13,6 +16,7 @@ _CONVERGED = 1e-11
 _RESIDUAL = 1e-9
 _INCOHERENT = 1e-8
 _HALVINGS = 12
+_POINT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,12 @@ class Root:
 
     state: Array
     frequency: float
-    eigenvalues: Array
     rotates: bool
+    newton: "Newton"
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        return self.newton.eigenvalues(self)
 
     @property
     def leading(self) -> complex:
@@ -31,16 +39,23 @@ class Root:
 
 class Newton:
     def __init__(self, emitted: Emitted, parameters: Parameters) -> None:
-        self.module, self.parameters, self.indices = emitted.module, parameters, emitted.indices
+        self.emitted, self.module, self.parameters = emitted, emitted.module, parameters
+        self.indices = emitted.layout.charges
         self.is_isotropic = emitted.is_isotropic
         self.free = np.setdiff1d(np.arange(2 * emitted.size), emitted.frozen)
-        # The real matrix of multiplication by i j.
-        self.turning = np.kron(np.diag(self.indices), [[0, -1], [1, 0]])
 
     def solve(self, start: Array) -> Root | None:
         """The root that damped Newton steps reach from `start`, whether it is stable or not."""
-        state = np.zeros(len(start), complex)
+        state = start * self.emitted.layout.gauges.astype(complex)
         state.view(float)[self.free] = start.astype(complex).view(float)[self.free]
+        root = self._attempt(state.copy())
+        if root is None and self._void(state).any():  # noise has no value in a frame so narrow
+            centres = self.emitted.layout.chains(state)[:, 0]
+            centres /= np.maximum(abs(centres) / NARROWEST_SEED, 1)
+            root = self._attempt(state)
+        return root
+
+    def _attempt(self, state: Array) -> Root | None:
         with np.errstate(all="ignore"):
             try:
                 return self._solve(state, self._is_isotropic())
@@ -52,7 +67,7 @@ class Newton:
         if self.is_isotropic:
             return True
         state = np.random.default_rng(0).normal(size=2 * len(self.indices)).view(complex)
-        state *= 0.3**self.indices
+        state *= 0.3 ** np.clip(self.indices, self.emitted.layout.gauges, 100)
         turn = np.exp(1j * self.indices)
         rate = self.module.rhs(0.0, state, self.parameters)
         turned = self.module.rhs(0.0, turn * state, self.parameters)
@@ -81,7 +96,7 @@ class Newton:
             if length < _CONVERGED:
                 scale = np.maximum(abs(matrix).max(axis=1), 1)
                 is_root = (abs(residual) <= _RESIDUAL * scale).all()
-                return self._root(state, frequency, rotates) if is_root else None
+                return Root(state, frequency, rotates, self) if is_root else None
         return None
 
     def _mean_frequency(self, state: Array) -> float:
@@ -99,8 +114,15 @@ class Newton:
 
     def _linearized(self, state: Array, frequency: float) -> tuple[Array, Array]:
         """The Jacobian in the turning frame, and the direction of a rotation."""
-        jacobian = self.module.jacobian(0.0, state, self.parameters) - frequency * self.turning
-        return jacobian[np.ix_(self.free, self.free)], (self.turning @ state.view(float))[self.free]
+        jacobian = self.module.jacobian(0.0, state, self.parameters)
+        real = 2 * np.arange(len(state))
+        jacobian[real, real + 1] += frequency * self.indices
+        jacobian[real + 1, real] -= frequency * self.indices
+        void = np.flatnonzero(np.repeat(self._void(state), 2))
+        jacobian[void], jacobian[:, void] = 0, 0
+        jacobian[void, void] = -1
+        rotation = (1j * self.indices * state).view(float)
+        return jacobian[np.ix_(self.free, self.free)], rotation[self.free]
 
     def _bordered(self, state: Array, frequency: float, rotates: bool) -> Array:
         """With the frequency as one more unknown, and no step along the rotation."""
@@ -114,14 +136,23 @@ class Newton:
         moved.view(float)[self.free] += step[: len(self.free)]
         return moved, frequency + float(step[len(self.free) :].sum())
 
-    def _root(self, state: Array, frequency: float, rotates: bool) -> Root:
-        jacobian, rotation = self._linearized(state, frequency)
-        if rotates:
+    def eigenvalues(self, root: Root) -> Array:
+        with np.errstate(all="ignore"):
+            jacobian, rotation = self._linearized(root.state, root.frequency)
+        kept = ~self._void(root.state)[self.free // 2]
+        if root.rotates:
             # Deflation by one coordinate, which unlike a projection keeps tiny entries apart.
-            pivot = abs(rotation).argmax()
+            pivot = abs(rotation * kept).argmax()
             jacobian = jacobian - np.outer(rotation / rotation[pivot], jacobian[pivot])
-            jacobian = np.delete(np.delete(jacobian, pivot, 0), pivot, 1)
-        return Root(state, frequency, np.linalg.eigvals(jacobian).astype(complex), rotates)
+            kept[pivot] = False
+        return np.linalg.eigvals(jacobian[np.ix_(kept, kept)]).astype(complex)
+
+    def _void(self, state: Array) -> Array:
+        """The moments in a frame that has shrunk to a point, which describe nothing."""
+        layout, void = self.emitted.layout, np.zeros(len(state), bool)
+        if layout.lead:
+            layout.chains(void)[abs(layout.chains(state)[:, 0]) > 1 - _POINT, 1:] = True
+        return void
 
 
 def _solved(matrix: Array, right: Array) -> Array:

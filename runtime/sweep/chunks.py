@@ -3,21 +3,24 @@
 import io
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from circumulant.core.errors import warn
 from circumulant.core.types import Array, Progress, Watcher
+from circumulant.runtime.accuracy.ladder import Ladder
+from circumulant.runtime.accuracy.plan import Plan
 from circumulant.runtime.compile import cache
-from circumulant.runtime.integrate import solve
+from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.results.archive import write_arrays
 
 Chunk = dict[str, Array]  # each with one leading entry per point
-Executor = Callable[[Iterator[tuple[int, Job]]], Iterator[tuple[int, Chunk]]]
+Task = Callable[..., Chunk]  # it pickles, and may be given a watcher
+Executor = Callable[[Iterator[tuple[int, Task]]], Iterator[tuple[int, Chunk]]]
 
 OUTPUT_PREFIX = "output:"
 
@@ -29,10 +32,14 @@ _CHUNKS_WANTED = 32
 
 @dataclass(frozen=True)
 class Grid:
-    """The runs of a sweep: `job` with each combination of the `varied` values."""
+    """The runs of a sweep: `job` with each combination of the `varied` values.
+
+    With a `plan`, each run finds its own method.
+    """
 
     job: Job
     varied: Mapping[str, Array]
+    plan: Plan | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,7 +67,8 @@ class Grid:
         return cache.digest(
             job.emitted.source,
             job.times.tobytes(),
-            repr((job.rtol, sorted(job.parameters.items()), list(self.varied))),
+            repr((job.rtol, job.max_step, sorted(job.parameters.items()), list(self.varied))),
+            repr(self.plan and (self.plan.accuracy, self.plan.count)),
             *(values.tobytes() for values in self.varied.values()),
             cache.files_digest(Path(__file__).parents[1].rglob("*.py")),
         )
@@ -68,14 +76,15 @@ class Grid:
     def points_of(self, number: int) -> slice:
         return slice(number * self.chunk_size, min((number + 1) * self.chunk_size, self.points))
 
-    def job_of(self, number: int) -> Job:
+    def task_of(self, number: int) -> Task:
         points = self.points_of(number)
         indices = np.unravel_index(np.arange(points.start, points.stop), self.shape)
         varied = {
             name: axis[i] for (name, axis), i in zip(self.varied.items(), indices, strict=True)
         }
         parameters = {**self.job.parameters, **varied}
-        return replace(self.job, parameters=parameters, count=len(indices[0]), side_by_side=True)
+        job = replace(self.job, parameters=parameters, count=len(indices[0]), side_by_side=True)
+        return partial(climb_chunk, job, self.plan) if self.plan else partial(compute_chunk, job)
 
 
 def compute_chunk(job: Job, watcher: Watcher = lambda done: False) -> Chunk:
@@ -87,6 +96,29 @@ def compute_chunk(job: Job, watcher: Watcher = lambda done: False) -> Chunk:
         "diverged_at": solve.failure_times(batch),
         "unphysical": np.asarray(solve.unphysical(cumulants, job.rtol).any(axis=(1, 2, 3))),
         **{OUTPUT_PREFIX + name: values for name, values in outputs.items()},
+    }
+
+
+def climb_chunk(job: Job, plan: Plan, watcher: Watcher = lambda done: False) -> Chunk:
+    ladder = Ladder(job, plan)
+    for _ in ladder.rounds(watcher):
+        pass
+    answers = [climb.best for climb in ladder.climbs if climb.best]
+    if len(answers) < job.count:  # it was stopped, and nobody waits for it
+        return {}
+    found = [answer.solution for answer in answers]
+    columns = {
+        "cumulants": [s.cumulants for s in found],
+        "diverged_at": [math.nan if s.status == status.FINISHED else s.stopped_at for s in found],
+        "error": [answer.error for answer in answers],
+        "verdict": [answer.verdict for answer in answers],
+        "rung": [astuple(s.rung) for s in found],
+    }
+    return {
+        name: np.array(x, complex if name == "cumulants" else float) for name, x in columns.items()
+    } | {
+        OUTPUT_PREFIX + name: np.array([s.outputs[name] for s in found])
+        for name in found[0].outputs
     }
 
 
@@ -102,7 +134,7 @@ class Collector:
 
     def run(self, execute: Executor, progress: Progress) -> None:
         missing = [number for number in range(self.grid.chunk_count) if not self._resume(number)]
-        for number, chunk in execute((n, self.grid.job_of(n)) for n in missing) if missing else ():
+        for number, chunk in execute((n, self.grid.task_of(n)) for n in missing) if missing else ():
             self._store(number, chunk)
             self._place(number, chunk)
             progress(self.done / self.grid.points)

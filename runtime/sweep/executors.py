@@ -7,21 +7,20 @@ from itertools import islice
 from typing import Any
 
 from circumulant.core.errors import InputError, warn
-from circumulant.runtime.integrate.batch import Job
-from circumulant.runtime.sweep.chunks import Chunk, compute_chunk
+from circumulant.runtime.sweep.chunks import Chunk, Task
 
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.2
 
 
-def on_threads(jobs: Iterator[tuple[int, Job]], workers: int) -> Iterator[tuple[int, Chunk]]:
+def on_threads(tasks: Iterator[tuple[int, Task]], workers: int) -> Iterator[tuple[int, Chunk]]:
     stop = threading.Event()
     running: dict[Future[Chunk], int] = {}
     with ThreadPoolExecutor(workers) as pool:
 
         def submit(count: int) -> None:
-            for number, job in islice(jobs, count):
-                running[pool.submit(compute_chunk, job, lambda done: stop.is_set())] = number
+            for number, task in islice(tasks, count):
+                running[pool.submit(task, lambda done: stop.is_set())] = number
 
         try:
             submit(workers)
@@ -33,7 +32,7 @@ def on_threads(jobs: Iterator[tuple[int, Job]], workers: int) -> Iterator[tuple[
             stop.set()
 
 
-def on_cluster(jobs: Iterator[tuple[int, Job]], address: str) -> Iterator[tuple[int, Chunk]]:
+def on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Iterator[tuple[int, Chunk]]:
     """The scheduler hands the chunks of a lost worker to another."""
     try:
         import distributed
@@ -51,8 +50,8 @@ def on_cluster(jobs: Iterator[tuple[int, Job]], address: str) -> Iterator[tuple[
 
         def top_up() -> None:
             threads = sum(client.nthreads().values())
-            for number, job in islice(jobs, max(2 * threads + 1 - len(numbers), 0)):
-                future = client.submit(compute_chunk, job, pure=False)
+            for number, task in islice(tasks, max(2 * threads + 1 - len(numbers), 0)):
+                future = client.submit(task, pure=False)
                 numbers[future] = number
                 finished.add(future)
 

@@ -56,7 +56,7 @@ def test_symmetry_is_found_from_the_values():
 
 @pytest.mark.parametrize("name", ["abrams", "driven", "kuramoto", "rotator", "qif"])
 def test_built_in_models_need_no_options(cli, name):
-    done = cli(f"steady {name}")
+    done = cli(f"steady {name} --no-estimate")
     assert (done.code, done.err) == (0, "") and "growth rate" in done.out
 
 

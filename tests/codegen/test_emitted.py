@@ -26,7 +26,7 @@ def test_committed_solvers_spare_the_derivation(tmp_path):
 import sys
 from circumulant.commands import main
 try:
-    main("simulate abrams --order 12 --stabilizer suppression --t-end 1".split())
+    main("simulate abrams --order 12 --stabilizer suppression --t-end 1 --no-estimate".split())
 except SystemExit as stop:
     print(stop.code, "sympy" in sys.modules)
 """

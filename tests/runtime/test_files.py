@@ -12,7 +12,7 @@ from support import DATA, python, solver, start
 
 import circumulant as cc
 
-ROTATOR = "simulate rotator --order 3 --t-end 5"
+ROTATOR = "simulate rotator --order 3 --t-end 5 --no-estimate"
 
 
 def test_a_run_opens_in_plain_numpy_and_can_be_repeated(cli):
@@ -169,6 +169,6 @@ def test_cached_code_finds_every_function_in_a_new_process(cli, tmp_path, backen
     (tmp_path / "m.toml").write_text(
         f'[populations.a]\nvelocity = "{velocity}"\ninitial = {{ cauchy = 0.5 }}'
     )
-    line = f"simulate m.toml --order 1 --t-end 0.1 --check --backend {backend}"
+    line = f"simulate m.toml --order 1 --t-end 0.1 --check --no-estimate --backend {backend}"
     expected = cli(line)
     assert expected.code == 0 and start(line).communicate() == (expected.out, "")

@@ -1,0 +1,37 @@
+"""Where a sweep runs, and where it keeps its chunks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+from circumulant.core.types import Progress
+from circumulant.runtime.results.values import Interrupted, Sweep
+from circumulant.runtime.sweep.chunks import Collector, Grid
+from circumulant.solving import arguments
+
+
+@dataclass(frozen=True)
+class Workers:
+    threads: int = 1
+    scheduler: str | None = None
+    checkpoint: str | PathLike[str] | None = None
+
+    def run(
+        self, grid: Grid, as_sweep: Callable[[Collector, str], Sweep], progress: Progress
+    ) -> Sweep:
+        from circumulant.runtime.sweep.executors import on_cluster, on_threads
+
+        threads = arguments.worker_count(self.threads)
+        collector = Collector(grid, Path(self.checkpoint) if self.checkpoint else None)
+        try:
+            if self.scheduler:
+                collector.run(partial(on_cluster, address=self.scheduler), progress)
+            else:
+                collector.run(partial(on_threads, workers=threads), progress)
+        except KeyboardInterrupt:
+            if not collector.done:
+                raise
+            raise Interrupted(as_sweep(collector, "interrupted")) from None
+        return as_sweep(collector, "finished")

@@ -1,0 +1,60 @@
+"""What a climb towards an accuracy is told, and what it gives back."""
+
+from dataclasses import dataclass
+
+from circumulant.core.types import Array
+from circumulant.runtime.compile.emitted import Emitted
+
+# Why a climb ended.
+REACHED, IMPOSSIBLE_START, UNDEFINED, BROKE_DOWN, SENSITIVE, UNCONVERGED, OVER_BUDGET = range(7)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A module for any order, and the orders to try. If it `is_exact`, they do not matter."""
+
+    module: Emitted
+    orders: tuple[int, ...]
+    is_exact: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A later method takes the points at which the earlier ones fail.
+
+    `probe` is a chain of moments, whose initial state shows what the low orders would not see.
+    """
+
+    methods: tuple[Method, ...]
+    probe: Emitted | None
+    accuracy: float
+    count: int  # of the cumulants that are reported
+
+
+@dataclass(frozen=True)
+class Rung:
+    method: int
+    order: int
+    rtol: float
+    max_step: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One trajectory on one rung. Samples that it never reached are NaN."""
+
+    rung: Rung
+    cumulants: Array  # (samples, populations, count)
+    outputs: dict[str, Array]
+    status: int
+    stopped_at: float
+    steps: int
+    rejected: int
+    tail: float  # the largest of the top unknowns, at any sample
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution
+    error: Array  # at each sample
+    verdict: int
