@@ -11,6 +11,8 @@ demo: .venv/has-base
 	$(BIN)/circumulant simulate abrams --order 15 --stabilizer dissipation \
 		--set G=0.4 --set sigma=0.01 --set q1=0.4 --t-end 1000 --sample 0.25 \
 		--check --output demo/chimera.npz --plot demo/chimera.png
+	$(BIN)/circumulant simulate abrams --accuracy 1e-8 --set sigma=0.05 --set q1=0.4 \
+		--t-end 500 --output demo/noisy.npz --plot demo/noisy.png
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
@@ -35,6 +37,7 @@ generated: .venv/has-base
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/speed.py docs/figures/speed.png
+	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

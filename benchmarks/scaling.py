@@ -31,9 +31,10 @@ def start_up(folder):
     for order, limit in ((20, 2), (100, 20)):
         line = f"generate abrams --order {order} --stabilizer dissipation --output {folder}/m.py"
         yield f"derive and emit order {order}, as a new process (s)", best(line), limit
-    line = "simulate abrams --order 100 --closure central --stabilizer filter --t-end 0.1 --no-estimate"
+    high = "simulate abrams --order 100 --no-estimate"
+    line = f"{high} --closure central --stabilizer filter --t-end 0.1"
     yield "order 100 from an empty cache to a result (s)", cold(*command(line)), 30
-    line = "simulate abrams --order 100 --stabilizer suppression --t-end 0.01 --no-estimate"
+    line = f"{high} --stabilizer suppression --t-end 0.01"
     yield "the same in cumulants (s)", cold(*command(line)), 30
     yield "a cached `simulate` (s)", best(f"simulate {CASE} --t-end 10"), 1.5
     yield "`--help` (s)", best("--help"), 0.3

@@ -19,7 +19,9 @@ from circumulant.runtime.reference.solutions import solve_reference
 FIELD = "K*im(Z_a*exp(-I*(phi + alpha)))"
 SPREAD = {"lorentzian": {"omega": "gamma"}}
 FAMILIES = {
-    "forced": {"a": {"velocity": f"omega + {FIELD} + F*sin(nu*t - phi)", "noise": "sigma", **SPREAD}},
+    "forced": {
+        "a": {"velocity": f"omega + {FIELD} + F*sin(nu*t - phi)", "noise": "sigma", **SPREAD}
+    },
     "pinned": {
         "a": {
             "velocity": f"omega + {FIELD} - 2*F*sin(phi)",
@@ -28,7 +30,11 @@ FAMILIES = {
         }
     },
     "pulses": {
-        "a": {"velocity": "omega - K*(1 + re(Z_a) + F*re(Z2_a))*sin(phi)/2", "noise": "sigma", **SPREAD}
+        "a": {
+            "velocity": "omega - K*(1 + re(Z_a) + F*re(Z2_a))*sin(phi)/2",
+            "noise": "sigma",
+            **SPREAD,
+        }
     },
     "pair": {
         "a": {"velocity": f"omega + {FIELD} + F*im(Z_b*exp(-I*phi))", "noise": "sigma", **SPREAD},
@@ -41,11 +47,16 @@ FAMILIES = {
             **SPREAD,
         }
     },
-    "harmonics": {"a": {"velocity": f"omega + {FIELD} + F*im(Z2_a*exp(-2*I*phi))", "noise": "sigma"}},
-    "jumps": {
-        "a": {"velocity": f"omega + {FIELD}", "stable_noise": {"index": "1 + F", "strength": "sigma"}}
+    "harmonics": {
+        "a": {"velocity": f"omega + {FIELD} + F*im(Z2_a*exp(-2*I*phi))", "noise": "sigma"}
     },
-}  # fmt: skip
+    "jumps": {
+        "a": {
+            "velocity": f"omega + {FIELD}",
+            "stable_noise": {"index": "1 + F", "strength": "sigma"},
+        }
+    },
+}
 SYNAPSE = {"S": {"rate": "nu*(re(mean((1 - z)/(1 + z)))/pi - S)", "initial": 0.1}}
 PARTS = (
     {"cauchy": "R1*exp(I*p1)"},

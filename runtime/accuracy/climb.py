@@ -45,7 +45,7 @@ class Climb:
     def _aim(self, method: int) -> None:
         rtol = min(_FIRST_RTOL * self.plan.accuracy, _LOOSEST) / _TIGHTENING**self._tightenings
         is_odd = len(self._scores) % 2
-        rtol = max(float(f"{rtol:.0e}"), TIGHTEST * (1 + 2 * is_odd))
+        rtol = float(f"{max(rtol, TIGHTEST * (1 + 2 * is_odd)):.0e}")
         # Where the samples set the step, a tighter tolerance alone would change nothing.
         max_step = min(self._interval, self._max_step) / 2 if is_odd else self._max_step
         self.rung = Rung(method, self._orders.pop(0), rtol, max_step)

@@ -18,6 +18,7 @@ _STEPPER = f"{__package__}.stepper"
 _FIRST_STEP = 2.0**-7  # in time
 # In sampling intervals. Noise widens a frame from a point mass through many powers of ten.
 _SHORTEST, _SHORTEST_IN_A_FRAME = 2.0**-48, 2.0**-700
+_WARINESS = 16  # for chains of moments, whose steps stability limits
 # Steps times entries squared for one call: some tens of milliseconds, so that Ctrl-C is prompt.
 _WORK_PER_CALL = 10**7
 
@@ -103,6 +104,7 @@ class _Lanes:
             entries=entries,
             longest=self._longest,
             shortest=_SHORTEST_IN_A_FRAME if layout.lead else _SHORTEST,
+            wariness=_WARINESS * emitted.takes_any_order,
             slowest=job.times[-1] / job.most_steps,
             budget=max(
                 _WORK_PER_CALL // (size * (20 if emitted.takes_any_order else emitted.order + 20)),

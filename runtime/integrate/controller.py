@@ -10,6 +10,8 @@ _RUNGS = 8  # step sizes per factor of two
 # Squared errors. Between the two the step stays, and with it the weights.
 _GROW_BELOW, _SHRINK_ABOVE = 0.02, 0.7
 _AIM = 0.25
+# At the limit of stability the error is tiny on one rung and huge on the next.
+_WARY_GROWTH = 1.13
 _CHECK_EVERY = 2**18
 
 
@@ -26,16 +28,20 @@ def judge(space: Workspace, lane: Lane) -> None:
     # A step that was cut short to meet a sample is no reason to grow.
     if not error <= _SHRINK_ABOVE or (error < _GROW_BELOW and lane.step == lane.wanted):
         factor = (_AIM / (error + 1e-6)) ** 0.1 if error < 1e9 else 0.1
+        if lane.wary > 0:
+            factor = min(factor, _WARY_GROWTH)
         mantissa, exponent = math.frexp(lane.step * factor)
         rung = math.ldexp(int(2 * _RUNGS * mantissa) / (2 * _RUNGS), exponent)
         lane.wanted = rung if rung < space.longest else space.longest
     if not error <= 1:
         lane.rejected += 1
+        lane.wary = space.wariness
         if lane.wanted < space.shortest:
             lane.status = status.STALLED
         return
     lane.taken = 1.0
     lane.accepted += 1
+    lane.wary -= 1
     if lane.excess > 1:
         lane.status = status.DIVERGED
     elif lane.accepted % _CHECK_EVERY == 0:

@@ -29,6 +29,7 @@ class Lane(Record):
     angle: float  # how far the frame has turned
     accepted: int
     rejected: int
+    wary: int  # steps for which it still remembers a rejection
     checkpoint: float  # the time at the last check of progress
     # What the last attempt found.
     error: float  # squared, relative to the tolerance
@@ -97,6 +98,7 @@ class Workspace(Record):
     entries: Each[Entry]
     longest: float  # step
     shortest: float
+    wariness: int  # steps for which a rejection slows the growth of the step
     slowest: float  # the least mean step, as a time, that is still progress
     budget: int  # attempts in one call
     # The method.
