@@ -20,7 +20,7 @@ TIMES = np.arange(501.0)
 MODEL = cc.load_model("abrams")
 COLD_SECONDS = 30
 
-OURS = product((30, 31, 32, 34), (1e-6, 3e-7, 1e-7, 3e-8))
+OURS = product((26, 28, 30, 32), (3e-6, 1e-6, 3e-7, 1e-7, 3e-8))
 CONTROLS = [
     *product(["Dormand-Prince 8"], (1e-4, 1e-5, 1e-6, 1e-7)),
     *product(["Dormand-Prince 5"], (1e-7, 3e-8, 1e-8)),

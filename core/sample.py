@@ -47,7 +47,7 @@ class Sample:
         """
         if len(self.angles) <= _GRID + _STENCIL:
             weights = np.ones(len(self.angles)) if self.weights is None else self.weights
-            return np.column_stack([self.angles, weights / self.total])
+            return np.asarray(np.column_stack([self.angles, weights / self.total]))
         direction = self.centre()[0]
 
         def turned(angles: Array) -> Array:
@@ -63,7 +63,7 @@ class Sample:
                 share = shares * gaps[others].prod(axis=0) / np.prod(node - others)
                 weights += np.bincount(cell.astype(int) + node, share, len(weights))
         grid = direction + spacing * (np.arange(len(weights)) - _GRID // 2 - _STENCIL // 2 + 1)
-        return np.column_stack([grid, weights / self.total])[weights != 0]
+        return np.asarray(np.column_stack([grid, weights / self.total])[weights != 0])
 
     def _blocks(self) -> Iterator[tuple[Array, Any]]:
         for first in range(0, len(self.angles), _BLOCK):

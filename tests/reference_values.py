@@ -73,3 +73,27 @@ NEURON_HOPF = {
     (2, 0.02): (0.059123, 0.059288, 0.059294),
     (5, 0.04): (0.088771, 0.075270, 0.075130),
 }
+
+# By σ and δφ: κ1 of the first population at TIMES, from the chain of moments; and the largest
+# error of Z for t <= 500 that a separate program reaches with the conformal closure.
+NOISY_TRAJECTORIES = {
+    (0.05, 0.1): (-0.35560877 - 0.65187796j, 0.12356414 - 0.62527576j, 0.52184389 + 0.36868206j),
+    (0.01, 0.3): (-0.23584972 - 0.69101865j, 0.18028364 - 0.63028122j, 0.51879489 - 0.25980961j),
+    (0.01, 1.5): (-0.79926463 - 0.51178673j, -0.86247555 - 0.49179161j, 0.77977593 + 0.61454630j),
+}
+CONFORMAL_ORDERS = (16, 24, 32, 48)
+CONFORMAL_ERRORS = {
+    (0.05, 0.1): (3e-6, 2e-8, 4e-10, 5e-11),
+    (0.01, 0.3): (1e-4, 8e-7, 8e-9, 8e-10),
+    (0.01, 1.5): (9e-4, 6e-5, 1e-5, 9e-8),
+}
+
+# `qif` at η = 1 and J = 5: S at t = 20 by Δ and σ², and the converged Hopf Δ at σ² = 0.04.
+NEURON_SYNAPSE = {(0.05, 0.04): 0.17234929669, (0, 0.02): 0.26123112740}
+CONVERGED_HOPF = 0.075141777
+
+# Z at t = 20 of tests/data/harmonics.toml, from 96 Fourier modes.
+TWO_HARMONICS = 0.6385073639 + 0.4256715759j
+
+# tests/data/shot_noise.toml: growth rates by K, and the firing rate at K = 4000.
+SHOT_NOISE_GROWTH, SHOT_NOISE_RATE = {4000: -0.004252008, 500: -0.011564058}, 0.0538165707

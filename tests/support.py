@@ -3,13 +3,17 @@ import shlex
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pytest
 
 import circumulant as cc
+from circumulant.runtime.reference.ensemble import Ensemble, recording_arithmetic
+from circumulant.runtime.reference.solutions import solve_reference
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -70,3 +74,24 @@ def long(*cases):
     """Cases of a parametrized test that only `make test-long` runs."""
     arguments = (case if isinstance(case, tuple) else (case,) for case in cases)
     return [pytest.param(*values, marks=pytest.mark.long) for values in arguments]
+
+
+def reference(model, times, values=None, accuracy=1e-10):
+    """Order parameters, variables and outputs, by a route that shares nothing with the chain."""
+    with np.errstate(all="ignore"):
+        ensemble = Ensemble(model, {**model.parameters, **(values or {})}, recording_arithmetic())
+        found = solve_reference(ensemble, np.asarray(times, float), accuracy, lambda done: None)
+    assert found.values is not None, found.method
+    return found.values
+
+
+@contextmanager
+def cluster(folder, workers=2):
+    """Dask processes on this machine, which share no cache with the test."""
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+        local_directory=str(folder), env={"CIRCUMULANT_CACHE_DIR": str(folder / "elsewhere")},
+    ) as started:  # fmt: skip
+        yield started

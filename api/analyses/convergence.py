@@ -115,7 +115,7 @@ def state_distances(rough: SteadyState, fine: SteadyState) -> tuple[float, float
     """Of the state itself, and of its growth rate."""
     count = min(rough.cumulants.shape[1], fine.cumulants.shape[1])
     ours, theirs = rough.cumulants[:, :count], fine.cumulants[:, :count]
-    pairs = [(rough.frequency, fine.frequency)]
+    pairs: list[tuple[complex, complex]] = [(rough.frequency, fine.frequency)]
     turns = 0 in rough.eigenvalues and theirs.any()
     if turns:  # where on its circle a rotating state is caught means nothing
         j = int(abs(theirs).max(axis=0).argmax()) + 1

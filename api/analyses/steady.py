@@ -155,13 +155,13 @@ def estimate(
 ) -> str:
     """A line on the error of what a method of the user's own has found."""
     branch = found if isinstance(found, Branch) else None
-    states = [branch.states[n] for n in _some(branch)] if branch else [found]
+    states = [found.states[n] for n in _some(found)] if isinstance(found, Branch) else [found]
     values = {**recipe.model.parameters, **arguments.overrides(parameters, _names(recipe))}
     question = _question(recipe.model, values, settle, min(recipe.order, 8), branch)
 
     def errors(exact: Branch) -> Array:
         pairs = zip(states, exact.states * (1 if question.name else len(states)), strict=False)
-        return np.array([convergence.state_distances(*pair) for pair in pairs]).max(axis=0)
+        return np.asarray(np.max([convergence.state_distances(*pair) for pair in pairs], axis=0))
 
     try:
         exact = convergence.converged(

@@ -77,6 +77,9 @@ def draw_moduli(figure: Figure, axes: Any, time: Array, cumulants: Array) -> Non
 
 def _title(result: Run | Sweep) -> str:
     about = result.metadata
+    if accuracy := result.accuracy:
+        missed = "" if accuracy.reached else " NOT reached"
+        return plain(f"{about['model_name']}: accuracy {accuracy.asked:g}{missed}")
     stabilizer = "no stabilizer" if about["stabilizer"] == "none" else about["stabilizer"]
     return plain(
         f"{about['model_name']}: order {about['order']}, {about['closure']} closure, {stabilizer}"
@@ -201,8 +204,10 @@ def _branch(branch: Branch) -> Figure:
     growth.plot(branch.values, rates, "k.-", ms=3)
     growth.axhline(0, color="0.7", linewidth=0.8)
     for change in branch.changes:
-        state.axvline(change.value, color="C3", linestyle=":")
-        growth.axvline(change.value, color="C3", linestyle=":", label=f"{change.value:.6g}")
+        note = {True: " (an artefact)", None: " (not confirmed)", False: ""}[change.artefact]
+        look: Any = {"color": "0.5" if note else "C3", "linestyle": ":"}
+        state.axvline(change.value, **look)
+        growth.axvline(change.value, label=f"{change.value:.6g}{note}", **look)
     state.set(
         xlabel=plain(branch.parameter), ylabel="$|Z|$", title="solid: stable; dashed: unstable"
     )

@@ -226,7 +226,7 @@ class Search:
             kinds = arrays["verdict"][is_done][failed].astype(int)
             reason = (
                 f"{failed.sum():,} of {len(failed):,} points miss it, and the array `error` shows "
-                f"where. Mostly, {_REASONS[np.bincount(kinds).argmax()]}"
+                f"where. Mostly, {_REASONS[int(np.bincount(kinds).argmax())]}"
             )
             held = holding(errors.max(axis=0), self.request.accuracy)
             if held and verdicts.IMPOSSIBLE_START not in kinds:

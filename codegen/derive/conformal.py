@@ -22,7 +22,9 @@ from circumulant.core.errors import InputError
 
 Field = Sequence[Expr]  # the coefficients of w^0, w^1 and w^2
 
-_STEERING_RATE, _STEERING_POWER = 30, 17
+# Found by trial. Quicker steering makes the tail smaller, and the equations stiffer.
+_SPREAD_STEERING, _NOISE_STEERING, _STEERING_POWER = 30, 24, 17
+_WIDENING = Rational(7, 20)
 _LEAST_LOG_SCALE = -200  # a bunch may shrink for ever, and 1/G must stay finite
 
 _w, _G, _c, _u = (Dummy(name) for name in "wGcu")
@@ -134,10 +136,12 @@ class ConformalFrame(MobiusFrame):
                 (self._label("size", "W"), ((J + 1) ** p - (J - 1) ** p) * algebra.norm(beta[J])),
             )
         )
-        rate = sympy.Abs(spread[1]) + sympy.Add(
-            *(algebra.norm(noise[1]) + 2 * algebra.norm(noise[0]) for noise in noises)
-        )
-        return -spread[0] - _STEERING_RATE * rate / (1 + size) * lean
+        diffusion = sympy.Add(*(algebra.norm(s[1]) + 2 * algebra.norm(s[0]) for s in noises))
+        # Noise is stiff in a narrow frame, and Z is read slowly there, so that one is kept wider.
+        widening = _WIDENING * size * algebra.norm(self.centre) ** 4 * sympy.conjugate(self.bend)
+        pull = _SPREAD_STEERING * sympy.Abs(spread[1]) * lean
+        pull += _NOISE_STEERING * diffusion * (lean - widening)
+        return -spread[0] - pull / (1 + size)
 
     def _about_b(self, harmonics: Mapping[int, Expr]) -> Field:
         return about([I * harmonics.get(k, S.Zero) for k in (-1, 0, 1)], self.centre)

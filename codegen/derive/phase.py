@@ -73,8 +73,9 @@ def _sign(factor: Mapping[int, Expr], program: Program) -> Expr | None:
     ripple = 4 * factor.get(1, S.Zero) * factor.get(-1, S.Zero) / mean**2
     if ripple != 0 and not (1 - sympy.cancel(ripple)).is_nonnegative:
         return None
-    if mean.is_nonnegative or mean.is_nonpositive:
-        return S.One if mean.is_nonnegative else S.NegativeOne
+    for spelling in program.unfoldings(mean):
+        if spelling.is_nonnegative or spelling.is_nonpositive:
+            return S.One if spelling.is_nonnegative else S.NegativeOne
     if not program.is_constant(mean):
         return None
     return sympy.sign(sympy.re(program.temporary(mean)))

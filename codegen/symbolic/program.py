@@ -5,7 +5,7 @@ How long each array must be is worked out afterwards, from what reads it.
 """
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
@@ -141,6 +141,16 @@ class Program:
         if isinstance(expression, Symbol):
             return expression == J or expression in self.constants
         return all(self.is_constant(arg) for arg in expression.args)
+
+    def unfoldings(self, expression: Expr) -> Iterator[Expr]:
+        """It, and then with ever more of its names written out, while it stays small."""
+        named = {entry.target: entry.value for entry in self.assignments if entry.indices is None}
+        while algebra.size(expression) <= 4 * _LARGEST_UNNAMED:
+            yield expression
+            if named.keys().isdisjoint(expression.free_symbols):
+                return
+            with sympy.evaluate(False):
+                expression = expression.xreplace(named)
 
     def charge(self, expression: Expr) -> int | None:
         return algebra.charge(expression, self.charges.get)

@@ -102,4 +102,4 @@ class Ladder:
             return np.zeros((self.job.count, 1, 0))
         with np.errstate(all="ignore"):
             start = self.job.per_trajectory(probe.module.initial_state(self.job.parameters)).T
-            return np.nan_to_num(abs(probe.layout.chains(start)), nan=np.inf)
+            return np.asarray(np.nan_to_num(abs(probe.layout.chains(start)), nan=np.inf))

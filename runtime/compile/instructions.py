@@ -14,13 +14,14 @@ _FLAGS = ("contract", "reassoc", "nsz")
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)
 _PAIR = ir.VectorType(DOUBLE, 2)
+_ZERO = ir.Constant(_PAIR, [0.0, 0.0])
 
 Parts = Any  # [0] is the real vector, and [1] the imaginary one; None is an exact zero
 
 
-def stored_type(width: int, is_complex: bool) -> ir.Type:
+def value_type(width: int, is_complex: bool) -> ir.Type:
     vector = ir.VectorType(DOUBLE, width)
-    return vector if not is_complex else _PAIR if width == 1 else ir.ArrayType(vector, 2)
+    return ir.ArrayType(_PAIR if width == 1 else vector, 2) if is_complex else vector
 
 
 def emitter_for(builder: ir.IRBuilder, width: int) -> "Emitter":
@@ -44,6 +45,19 @@ class Emitter:
 
     def joined(self, parts: Parts) -> ir.Value:
         return cgutils.pack_array(self.builder, [parts[0], parts[1] or self.constant(0)])
+
+    def load(self, place: ir.Value, is_complex: bool) -> ir.Value:
+        return self._load(place, value_type(self.width, is_complex))
+
+    def _load(self, place: ir.Value, kind: ir.Type) -> ir.Value:
+        return self.builder.load(self.builder.bitcast(place, kind.as_pointer()), align=8)
+
+    def store(self, place: ir.Value, parts: Parts, is_complex: bool) -> None:
+        value = self._as_stored(parts) if is_complex else parts[0]
+        self.builder.store(value, self.builder.bitcast(place, value.type.as_pointer()), align=8)
+
+    def _as_stored(self, parts: Parts) -> ir.Value:
+        return self.joined(parts)
 
     def _plus(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(a, b, flags=_FLAGS) if a and b else a or b
@@ -92,63 +106,83 @@ class Emitter:
 
 
 class _Pair:
-    """A complex number in one register. Its parts are taken out only if they are read."""
+    """The complex number `plain` + i `turned`, each of which fills one register.
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self._builder, self.value = builder, value
+    A product is then two multiplications, and a sum of products is turned by i only once.
+    """
+
+    def __init__(self, emitter: "_PairEmitter", plain: ir.Value, turned: ir.Value = _ZERO) -> None:
+        self._emitter, self.plain, self.turned = emitter, plain, turned
 
     def __getitem__(self, part: int) -> ir.Value:
-        return _shuffled(self._builder, self.value, self.value, [part])
+        return self._emitter.picked(self._emitter.packed(self), part)
 
 
 class _PairEmitter(Emitter):
     """One trajectory fills no lanes, so the two parts of a number share an instruction."""
 
     def split(self, value: ir.Value) -> Parts:
-        return _Pair(self.builder, value)
+        return _Pair(self, *super().split(value))
 
     def joined(self, parts: Parts) -> ir.Value:
-        if isinstance(parts, _Pair):
-            return parts.value
-        return _shuffled(self.builder, parts[0], parts[1] or self.constant(0), [0, 1])
+        pair = self._as_pair(parts)
+        return cgutils.pack_array(self.builder, [pair.plain, pair.turned])
 
-    def _picked(self, value: ir.Value, *places: int) -> ir.Value:
+    def load(self, place: ir.Value, is_complex: bool) -> ir.Value:
+        if is_complex:
+            return self.joined(_Pair(self, self._load(place, _PAIR)))
+        return super().load(place, is_complex)
+
+    def packed(self, parts: Parts) -> ir.Value:
+        """As re, im. LLVM drops the arithmetic where nothing is turned."""
+        pair = self._as_pair(parts)
+        crossed = self.picked(pair.turned, 1, 0)
+        real = self.builder.fsub(pair.plain, crossed, flags=_FLAGS)
+        return _shuffled(self.builder, real, self._plus(pair.plain, crossed), [0, 3])
+
+    _as_stored = packed
+
+    def picked(self, value: ir.Value, *places: int) -> ir.Value:
         return _shuffled(self.builder, value, value, list(places))
 
-    def _signed(self, value: ir.Value, real: float, imaginary: float) -> ir.Value:
-        return self.builder.fmul(value, ir.Constant(_PAIR, [real, imaginary]))
+    def _as_pair(self, parts: Parts) -> _Pair:
+        if isinstance(parts, _Pair):
+            return parts
+        return _Pair(self, _shuffled(self.builder, parts[0], parts[1] or self.constant(0), [0, 1]))
 
     def add(self, a: Parts, b: Parts) -> Parts:
-        if isinstance(a, _Pair) or isinstance(b, _Pair):
-            return self.split(self._plus(self.joined(a), self.joined(b)))
-        return super().add(a, b)
+        if not isinstance(a, _Pair) and not isinstance(b, _Pair):
+            return super().add(a, b)
+        a, b = self._as_pair(a), self._as_pair(b)
+        return _Pair(self, self._plus(a.plain, b.plain), self._plus(a.turned, b.turned))
 
     def negate(self, a: Parts) -> Parts:
-        return self.split(self._minus(a.value)) if isinstance(a, _Pair) else super().negate(a)
+        if isinstance(a, _Pair):
+            return _Pair(self, self._minus(a.plain), self._minus(a.turned))
+        return super().negate(a)
 
     def conjugate(self, a: Parts) -> Parts:
-        return self.split(self._signed(a.value, 1, -1)) if isinstance(a, _Pair) else a
+        if isinstance(a, _Pair):
+            return _Pair(self, self._times(self.packed(a), ir.Constant(_PAIR, [1.0, -1.0])))
+        return a
 
     def times_i(self, a: Parts) -> Parts:
-        return self.split(self._signed(self._picked(self.joined(a), 1, 0), -1, 1))
+        return _Pair(self, _ZERO, self.packed(a))
 
     def multiply(self, a: Parts, b: Parts) -> Parts:
-        """Most of the work is on `a`, which in a loop is mostly the factor that stays."""
+        """It takes `a` apart, which in a loop is mostly the factor that stays."""
         if not isinstance(b, _Pair):
             if not isinstance(a, _Pair):
                 return super().multiply(a, b)
             a, b = b, a
-        if not isinstance(a, _Pair):
-            return self.split(self._times(self._picked(a[0], 0, 0), b.value))
-        real, imaginary = self._picked(a.value, 0, 0), self._picked(a.value, 1, 1)
-        crossed = self._times(self._signed(imaginary, -1, 1), self._picked(b.value, 1, 0))
-        return self.split(self._plus(self._times(real, b.value), crossed))
+        parts = (a[0], a[1]) if isinstance(a, _Pair) else (a[0],)
+        return _Pair(self, *(self._times(self.picked(x, 0, 0), self.packed(b)) for x in parts))
 
     def divide(self, a: Parts, b: Parts) -> Parts:
         if isinstance(b, _Pair):
             a, b = self.multiply(a, self.conjugate(b)), self.norm(b)
         if isinstance(a, _Pair):
-            return self.split(self.builder.fdiv(a.value, self._picked(b[0], 0, 0)))
+            return _Pair(self, self.builder.fdiv(self.packed(a), self.picked(b[0], 0, 0)))
         return super().divide(a, b)
 
 

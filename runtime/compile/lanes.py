@@ -21,7 +21,7 @@ from circumulant.runtime.compile.instructions import (
     Emitter,
     Parts,
     emitter_for,
-    stored_type,
+    value_type,
 )
 
 
@@ -42,7 +42,7 @@ class LaneArray(types.Type):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, stored_type(lanes.width, lanes.is_complex))
+        super().__init__(manager, lanes, value_type(lanes.width, lanes.is_complex))
 
 
 @register_model(LaneArray)
@@ -71,7 +71,7 @@ def _register(
     result_is_complex: Callable[..., bool],
     body: str | Callable[..., Any],
 ) -> None:
-    """Teach Numba `function` of lanes, mixed with real scalars; `body` may name an emitter's method."""
+    """Teach Numba `function` of lanes and real scalars. `body` may name an emitter's method."""
 
     def typed(*args: types.Type) -> Lanes | None:
         widths = [arg.width for arg in args if isinstance(arg, Lanes)]
@@ -182,8 +182,8 @@ def _type_getitem(context: Any) -> Any:
 @lower_builtin(operator.getitem, LaneArray, types.Integer)
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
     item = signature.return_type
-    pointer = context.get_value_type(item).as_pointer()
-    return builder.load(builder.bitcast(_place(builder, args[0], args[1], item), pointer), align=8)
+    place = _place(builder, args[0], args[1], item)
+    return emitter_for(builder, item.width).load(place, item.is_complex)
 
 
 @lower_builtin(operator.getitem, LaneArray, types.SliceType)
@@ -202,9 +202,8 @@ def _type_setitem(context: Any) -> Any:
 def _store(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
     item = signature.args[0].item
     emitter = emitter_for(builder, item.width)
-    value = _value(emitter, _parts(context, emitter, args[2], signature.args[2]), item)
-    place = builder.bitcast(_place(builder, args[0], args[1], item), value.type.as_pointer())
-    builder.store(value, place, align=8)
+    parts = _parts(context, emitter, args[2], signature.args[2])
+    emitter.store(_place(builder, args[0], args[1], item), parts, item.is_complex)
     return context.get_dummy_value()
 
 

@@ -95,12 +95,14 @@ def steering(frame: Framed, fields: Fields) -> Any:
     lean = sum(
         (j**17 - (j - 1) ** 17) * beta[j] * beta[j - 1].conjugate() for j in range(1, order + 1)
     )
-    size = 1 + sum(((j + 1) ** 17 - (j - 1) ** 17) * abs(beta[j]) ** 2 for j in range(1, order + 1))
-    rate = abs(fields.spread[1]) + sum(
+    size = sum(((j + 1) ** 17 - (j - 1) ** 17) * abs(beta[j]) ** 2 for j in range(1, order + 1))
+    diffusion = sum(
         abs(factor) * (abs(noise[1]) ** 2 + 2 * abs(noise[0]) ** 2)
         for factor, noise in fields.noises
     )
-    return -fields.spread[0] - 30 * rate * lean / size
+    aim = 7 * size * abs(frame.b) ** 8 * frame.bend.conjugate() / 20
+    pull = 30 * abs(fields.spread[1]) * lean + 24 * diffusion * (lean - aim)
+    return -fields.spread[0] - pull / (1 + size)
 
 
 def _acting(q: Field, beta: Numbers) -> list[Any]:
