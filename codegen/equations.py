@@ -8,6 +8,7 @@ from types import MappingProxyType
 from sympy import Expr, Symbol
 
 from circumulant.codegen.emit.module import emit
+from circumulant.codegen.emit.templates import with_inputs
 from circumulant.codegen.show import display
 from circumulant.codegen.show.explicit import Explicit, write_out
 from circumulant.codegen.system import System, derive_for_emitting
@@ -44,8 +45,14 @@ class Equations:
 
     @property
     def symbols(self) -> Mapping[str, Symbol]:
-        """Every parameter, unknown and intermediate, by name."""
-        symbols = (*self._system.program.parameters.values(), *self.state, *self.definitions)
+        """Every parameter, input, unknown and intermediate, by name."""
+        program = self._system.program
+        symbols = (
+            *program.parameters.values(),
+            *program.inputs.values(),
+            *self.state,
+            *self.definitions,
+        )
         return {symbol.name: symbol for symbol in symbols}
 
     @property
@@ -76,9 +83,8 @@ class Equations:
     def source(self, backend: str = "numpy") -> str:
         """The text of a standalone solver module, for "numpy" or "numba"."""
         recipe = self._system.recipe
-        return emit(
-            derive_for_emitting(recipe) if recipe.takes_any_order else self._system, backend
-        )
+        system = derive_for_emitting(recipe) if recipe.takes_any_order else self._system
+        return with_inputs(emit(system, backend), recipe.model.inputs)
 
     @cached_property
     def _explicit(self) -> Explicit:

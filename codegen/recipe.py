@@ -35,8 +35,22 @@ class Recipe:
 
     @cached_property
     def document(self) -> dict[str, Any]:
-        """The model with each file of phases replaced by numbers, so that it stands alone."""
-        document: dict[str, Any] = json.loads(json.dumps(self.model.document))
+        """The model with each file replaced by numbers, so that it stands alone."""
+        inputs = {
+            name: {
+                "times": x.times.tolist(),
+                "values": x.values.tolist(),
+                "interpolation": x.interpolation,
+            }
+            for name, x in self.model.inputs.items()
+        }
+        return self._outline | ({"inputs": inputs} if "inputs" in self._outline else {})
+
+    @cached_property
+    def _outline(self) -> dict[str, Any]:
+        """The same without the inputs' tables, on which no code depends."""
+        names = {"inputs": list(self.model.inputs)} if "inputs" in self.model.document else {}
+        document: dict[str, Any] = json.loads(json.dumps({**self.model.document, **names}))
         tables = document["populations"].values()
         for population, table in zip(self.model.populations, tables, strict=True):
             entries = table["initial"] if isinstance(table["initial"], list) else [table["initial"]]
@@ -51,7 +65,7 @@ class Recipe:
     def fingerprint(self) -> str:
         order = [self.at_rest] if self.takes_any_order else self.order
         choices = [order, self.stabilizer, self.closure, dict(self.defaults)]
-        return hashlib.sha256(json.dumps([self.document, *choices]).encode()).hexdigest()[:32]
+        return hashlib.sha256(json.dumps([self._outline, *choices]).encode()).hexdigest()[:32]
 
     def _inline(self, sample: Sample) -> dict[str, Any]:
         if self.takes_any_order:

@@ -15,6 +15,7 @@ from circumulant.codegen.recipe import Recipe
 from circumulant.codegen.symbolic import algebra, terms
 from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
 from circumulant.core import orders
+from circumulant.core.model.jumps import branches_of, state_jumps
 from circumulant.core.model.rational import as_quotient
 from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Component, Variable
@@ -54,6 +55,7 @@ class System:
     """`strengths` maps the stabilizer's parameters to their names among `parameters`.
 
     `is_isotropic` says that shifting every phase by one angle maps solutions to solutions.
+    `region` is a number that changes whenever the state passes a jump of the rates.
     """
 
     recipe: Recipe
@@ -65,6 +67,7 @@ class System:
     variables: Mapping[Symbol, Expr]  # with their initial values
     outputs: Mapping[str, Expr]
     is_isotropic: bool
+    region: Expr
 
     @property
     def order(self) -> int:
@@ -108,6 +111,11 @@ class _Derivation:
         self.parameters = self.default_values()
         for name in self.parameters:
             self.program.parameter(name)
+        for name in self.model.inputs:
+            self.program.input(name)
+        self.program.firing_rates = {
+            p.neurons.rate_name for p in self.model.populations if p.neurons
+        }
         self.translator = Translator(self.program, self.collective)
         self.frames = {
             name: self.frame(name, number * self.chain_size)
@@ -157,7 +165,17 @@ class _Derivation:
             },
             {name: self.translator.scalar(node) for name, node in self.model.outputs.items()},
             is_isotropic,
+            self.region(),
         )
+
+    def region(self) -> Expr:
+        branches = [
+            self.translator.scalar(branch)
+            for jump in state_jumps(*self.model.dynamics())
+            for branch in branches_of(jump)
+        ]
+        # Unequal weights, so that two jumps at once do not cancel.
+        return sympy.Add(*((1 + S(n) / 997) * branch for n, branch in enumerate(branches)))
 
     def frame(self, population: str, offset: int) -> Frame:
         """A frame whose unknowns are read from the state, and closed."""

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import circumulant as cc
-from circumulant.runtime.reference.ensemble import Ensemble, recording_arithmetic
+from circumulant.runtime.reference.arithmetics import recording_arithmetic
+from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.solutions import solve_reference
 
 FIELD = "K*im(Z_a*exp(-I*(phi + alpha)))"

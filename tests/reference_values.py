@@ -97,3 +97,11 @@ TWO_HARMONICS = 0.6385073639 + 0.4256715759j
 
 # tests/data/shot_noise.toml: growth rates by K, and the firing rate at K = 4000.
 SHOT_NOISE_GROWTH, SHOT_NOISE_RATE = {4000: -0.004252008, 500: -0.011564058}, 0.0538165707
+
+# `montbrio` with a current of 3 for 10 <= t < 40: r and v by time. And its two folds in η.
+STEP_CURRENT = {
+    20: (1.4000894124, -0.5475581140),
+    40: (1.3713568356, -0.1146330268),
+    80: (1.0305982308, -0.1544301196),
+}
+NEURON_FOLDS = (-5.743527162, -3.136134086)

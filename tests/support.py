@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import circumulant as cc
-from circumulant.runtime.reference.ensemble import Ensemble, recording_arithmetic
+from circumulant.runtime.reference.arithmetics import recording_arithmetic
+from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.solutions import solve_reference
 
 ROOT = Path(__file__).parent.parent
@@ -95,3 +96,12 @@ def cluster(folder, workers=2):
         local_directory=str(folder), env={"CIRCUMULANT_CACHE_DIR": str(folder / "elsewhere")},
     ) as started:  # fmt: skip
         yield started
+
+
+def built(content, order=1, backend="numba", **method):
+    return cc.build(cc.derive(cc.load_model(content), order, **method), backend)
+
+
+def turned(result):
+    """The angle by which a run, or each of a sweep, has turned from a real order parameter."""
+    return np.angle(result.cumulants[..., -1, 0, 0])

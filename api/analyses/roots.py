@@ -12,13 +12,13 @@ from circumulant.core.model.structure import vanishes
 from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Model
 from circumulant.core.types import Array
-from circumulant.runtime.compile.emitted import Emitted, load
+from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.steady import gauge
 from circumulant.runtime.steady.newton import Newton, Root
 from circumulant.solving import arguments
-from circumulant.solving.sources import solver_source
+from circumulant.solving.sources import load_module
 
 NEUTRAL = 1e-9
 
@@ -77,7 +77,7 @@ def module(recipe: Recipe, order: int) -> Emitted:
     closure = "zero" if recipe.closure == "gaussian" and order == 1 else recipe.closure
     at_rest = recipe.closure == "conformal"
     recipe = replace(recipe, order=order, closure=closure, at_rest=at_rest)
-    return load(solver_source(recipe, "numpy"))
+    return load_module(recipe, "numpy")
 
 
 def is_physical(root: Root) -> bool:
@@ -92,7 +92,7 @@ def _start(
     order = min(recipe.order, _SETTLING_ORDERS.get(recipe.closure, 2))
     emitted = module(recipe, order)
     if settle is not None:
-        moving = load(solver_source(replace(recipe, order=order), "numba"))
+        moving = load_module(replace(recipe, order=order), "numba")
         state = _settled(moving, values, settle)
         return gauge.brought_to_rest(state, moving.layout) if moving.layout.lead else state, emitted
     if not recipe.takes_any_order:

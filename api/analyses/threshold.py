@@ -12,6 +12,7 @@ from circumulant.core.types import Array, Progress, no_progress
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.solving import arguments
+from circumulant.solving.course import Course
 from circumulant.solving.solver import Solver, problem_of
 
 _DESCENT = 0.9 ** np.arange(89)  # down to 1e-4 of the largest strength
@@ -72,9 +73,8 @@ class Search:
         self.maximum = arguments.positive(maximum, "the largest strength")
         self.varied = dict(varied or {})
         ends = {self.parameter: np.array([0, self.maximum])}
-        job = problem_of(solver).job(
-            t_end, t_end, {**(parameters or {}), **self.varied}, rtol, ends
-        )
+        course = replace(Course.of(t_end, t_end), axes=ends)
+        job = problem_of(solver).job(course, {**(parameters or {}), **self.varied}, rtol)
         self.job = replace(job, side_by_side=True)
 
     def run(self, stop: threading.Event) -> Threshold:

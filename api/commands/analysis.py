@@ -142,17 +142,22 @@ def cumulants(
     unit: Annotated[str | None, Option(metavar="NAME", help="radians or degrees.")] = None,
     weights: Annotated[str | None, Option(metavar="COLUMN", help="Counts of grouped data.")] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="point or comma.")] = None,
+    period: Annotated[
+        str | None, Option(metavar="P", help="The data go once round the circle in P.")
+    ] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
     """Compute the circular cumulants of measured phases."""
     from circumulant.core.limits import checked_order
+    from circumulant.core.model.document import real_constant
     from circumulant.core.tables.reader import read_phases
 
     checked_order(order)
     o.check_outputs(plot=plot)
     with progress_bar("reading"):
-        phases = read_phases(file, column, unit, weights, decimal)
+        length = None if period is None else real_constant(period, "--period")
+        phases = read_phases(file, column, unit, weights, decimal, length)
         found = phases.cumulants(order)
     if as_json:
         say_json(

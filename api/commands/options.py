@@ -14,6 +14,7 @@ from circumulant.core.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from circumulant.codegen.recipe import Recipe
+    from circumulant.core.model.types import Model
     from circumulant.core.types import Array
     from circumulant.solving.accurate import Request
 
@@ -41,6 +42,14 @@ NoEstimate = Annotated[
     bool, Option("--no-estimate", help="Skip the closing estimate of the error.")
 ]
 MaxStep = Annotated[str | None, Option(metavar="H", help="The longest step, as a time.")]
+From = Annotated[
+    Path | None, Option("--from", metavar="FILE.npz", help="Begin at this run's last sample.")
+]
+Begin = Annotated[str, Option("--t-start", metavar="T", help="The time at the start.")]
+Show = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="The variable or output to show; R_a is |Z_a|. Repeats."),
+]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -168,10 +177,16 @@ def check_outputs(output: Path | None = None, plot: Path | None = None) -> None:
         check_output(plot, PICTURES)
 
 
-def draw(result: object, path: Path | None) -> None:
+def check_shown(show: list[str] | None, model: Model) -> None:
+    from circumulant.plots.quantities import require_known
+
+    require_known(show, model.population_names, [*model.variable_names, *model.outputs])
+
+
+def draw(result: object, path: Path | None, show: list[str] | None = None) -> None:
     if path:
         from circumulant.commands.console import tell
         from circumulant.plots.results import plot
 
-        plot(result, path)  # type: ignore[arg-type]
+        plot(result, path, show=show)  # type: ignore[arg-type]
         tell(f"wrote {path}")

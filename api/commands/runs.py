@@ -34,8 +34,11 @@ def simulate(
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
     max_step: o.MaxStep = None,
+    start: o.From = None,
+    t_start: o.Begin = "0",
     output: o.Output = None,
     plot: o.Plot = None,
+    show: o.Show = None,
     check: Annotated[bool, Option("--check", help="Compare with a reference solution.")] = False,
     tolerance: Annotated[
         float, Option(metavar="ERROR", help="The most that --check allows.")
@@ -47,33 +50,29 @@ def simulate(
     from circumulant.codegen.recipe import Recipe
     from circumulant.runtime.results.values import Interrupted
     from circumulant.solving.arguments import positive
-    from circumulant.solving.problem import checked
-    from circumulant.solving.solver import Solver
+    from circumulant.solving.problem import Problem
 
     o.check_outputs(output, plot)
     method, given = o.method(context, model, order, accuracy), o.settings(values)
+    o.check_shown(show, method.model)
+    course = _course(method, t_end, sample, max_step, t_start, start)
     run: Any
     was_interrupted, tolerance = False, positive(tolerance, "tolerance")
+    allowed = tolerance if check else None
     try:
         with progress_bar("integrating") as progress:
             if isinstance(method, Recipe):
-                solver: Any = Solver(method, backend)
-                run = solver.integrate(
-                    t_end, sample, given, rtol,
-                    check=check, tolerance=tolerance, max_step=max_step, progress=progress,
-                )  # fmt: skip
+                run = Problem(method, backend).integrate(course, given, rtol, allowed, progress)
             else:
-                run = method.run(t_end, sample, given, max_step, progress)
-                if check and run.outcome == "finished":
-                    run = checked(run, method.model, tolerance, progress)
+                run = method.integrate(course, given, allowed, progress)
     except Interrupted as interruption:
         run, was_interrupted = interruption.result, True
         tell(f"interrupted; the samples up to t = {run.time[-1]:g} are kept")
     _save(run, output)
-    _say_last_sample(run)
+    _say_last_sample(run, show)
     if run.check:
         say(f"check: {run.check.message}")
-    o.draw(run, plot)
+    o.draw(run, plot, show)
     is_accurate = o.report(run.accuracy)
     if was_interrupted:
         raise Exit(INTERRUPTED)
@@ -81,12 +80,21 @@ def simulate(
         from circumulant.solving.estimate import estimate
 
         with progress_bar("estimating the error"):
-            line = estimate(run, method.model)
+            line = estimate(run, method.model, course.start)
         tell(line)
     if not is_accurate or (run.check and not run.check.passed):
         raise Exit(CHECK_FAILED)
     if run.outcome != "finished":
         raise Exit(DIVERGED)
+
+
+def _course(method: Any, t_end: str, sample: Any, max_step: Any, t_start: str, start: Any) -> Any:
+    from circumulant.codegen.recipe import Recipe
+    from circumulant.solving.course import Course
+    from circumulant.solving.saved import start_of
+
+    saved = start_of(start, method.model, method if isinstance(method, Recipe) else None)
+    return Course.of(t_end, sample, max_step, t_start, saved)
 
 
 def _save(result: Any, output: Path | None) -> None:
@@ -95,13 +103,16 @@ def _save(result: Any, output: Path | None) -> None:
         tell(f"wrote {output}")
 
 
-def _say_last_sample(run: Any) -> None:
+def _say_last_sample(run: Any, show: list[str] | None) -> None:
+    from circumulant.plots.quantities import quantities
+
     steps = run.statistics["steps"]
     say(f"{run.outcome} after {steps:,} steps; the last sample, t = {run.time[-1]:g}:")
     for name, z in zip(run.populations, run.cumulants[-1, :, 0], strict=True):
         say(f"  Z_{name} = {complex_text(z)}   |Z_{name}| = {abs(z):.8g}")
-    for name, series in run.variables.items():
-        say(f"  {name} = {series[-1]:.8g}")
+    for name in quantities(run, show):
+        if name in run.variables:
+            say(f"  {name} = {run.variables[name][-1]:.8g}")
 
 
 def sweep(
@@ -117,47 +128,57 @@ def sweep(
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
     max_step: o.MaxStep = None,
+    start: o.From = None,
+    t_start: o.Begin = "0",
+    discard: Annotated[
+        str | None, Option(metavar="T", help="Add each quantity's mean, min and max over t >= T.")
+    ] = None,
+    carry: Annotated[
+        bool, Option("--carry", help="Along the first --vary, start where the last point ended.")
+    ] = False,
+    both_ways: Annotated[bool, Option("--both-ways", help="With --carry: then go back.")] = False,
     workers: o.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     output: o.Output = None,
     plot: o.Plot = None,
+    show: o.Show = None,
     backend: o.Backend = "numba",
 ) -> None:
     """Integrate over a grid of parameters. Run it again to resume a sweep that was stopped."""
     from circumulant.codegen.recipe import Recipe
     from circumulant.runtime.compile.cache import cache_folder
-    from circumulant.solving.solver import Solver
+    from circumulant.solving.problem import Problem
     from circumulant.solving.workers import Workers
 
     o.check_outputs(output, plot)
     varied = o.ranges(vary)
     if plot:
-        from circumulant.plots.results import require_plottable
+        from circumulant.plots.sweeps import require_plottable
 
         require_plottable(len(varied))
     chunks = output.with_name(f"{output.name}.chunks") if output else cache_folder() / "sweeps"
     try:
         with progress_bar("sweeping") as progress:
             method, given = o.method(context, model, order, accuracy), o.settings(values)
-            if isinstance(method, Recipe):
-                solver: Any = Solver(method, backend)
-                result = solver.sweep(
-                    varied, t_end, sample, given, rtol, o.workers(workers),
-                    scheduler=scheduler, checkpoint=chunks, max_step=max_step, progress=progress,
-                )  # fmt: skip
+            o.check_shown(show, method.model)
+            problem = Problem(method, backend) if isinstance(method, Recipe) else method
+            course = _course(method, t_end, sample, max_step, t_start, start)
+            course = course.over(varied, problem.parameters, discard, carry, both_ways)
+            where = Workers(o.workers(workers), scheduler, chunks)
+            if isinstance(problem, Problem):
+                result = problem.sweep(course, given, rtol, where, progress)
             else:
-                where = Workers(o.workers(workers), scheduler, chunks)
-                result = method.sweep(varied, t_end, sample, given, max_step, where, progress)
+                result = problem.sweep(course, given, where, progress)
     except KeyboardInterrupt:
         tell(f"interrupted; finished chunks are kept in {chunks}, and the same command resumes")
         raise Exit(INTERRUPTED) from None
     if resumed := result.metadata["statistics"]["resumed"]:
         tell(f"resumed: {resumed:,} of {result.diverged_at.size:,} points came from {chunks}")
     _save(result, output)
-    _say_points(result, in_full=output is None)
-    o.draw(result, plot)
+    _say_points(result, show, in_full=output is None)
+    o.draw(result, plot, show)
     shutil.rmtree(chunks / result.metadata["digest"], ignore_errors=True)
     with contextlib.suppress(OSError):  # another sweep's chunks may be there
         chunks.rmdir()
@@ -165,28 +186,23 @@ def sweep(
         raise Exit(CHECK_FAILED)
 
 
-def _say_points(result: Any, in_full: bool) -> None:
+def _say_points(result: Any, show: list[str] | None, in_full: bool) -> None:
     import numpy as np
+
+    from circumulant.plots.quantities import quantities
 
     times = result.diverged_at
     if in_full or times.size <= _LISTED_POINTS:
-        header = (*result.varied, *(f"|Z_{name}|" for name in result.populations), "diverged at")
-        say_table(
-            header,
-            (
-                (
-                    *(
-                        f"{axis[i]:.8g}"
-                        for axis, i in zip(result.varied.values(), point, strict=True)
-                    ),
-                    *(
-                        "" if np.isnan(z) else f"{abs(z):.8f}"
-                        for z in result.cumulants[point][-1, :, 0]
-                    ),
-                    "" if np.isnan(times[point]) else f"{times[point]:.5g}",
-                )
-                for point in np.ndindex(times.shape)
-            ),
+        grids = np.meshgrid(*result.varied.values(), indexing="ij")
+        columns = [(name, grid, ".8g") for name, grid in zip(result.varied, grids, strict=True)]
+        for name, quantity in quantities(result, show).items():
+            form = ".8f" if quantity.is_modulus else ".8g"
+            summaries = [(f"{kind}_{name}", x, form) for kind, x in quantity.summaries.items()]
+            columns += summaries or [(quantity.label, quantity.values, form)]
+        columns.append(("diverged at", times, ".5g"))
+        cells = (
+            ["" if np.isnan(x) else format(x, form) for x in xs.flat] for _, xs, form in columns
         )
+        say_table([title for title, *_ in columns], zip(*cells, strict=True))
     diverged = int(np.isfinite(times).sum())
     say(f"{times.size - diverged:,} of {times.size:,} runs reached t = {result.time[-1]:g}")

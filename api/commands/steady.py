@@ -31,6 +31,7 @@ def steady(
     settle: Annotated[float | None, Option(metavar="T", help="Integrate this long first.")] = None,
     vary: o.Vary = None,
     plot: o.Plot = None,
+    show: o.Show = None,
     as_json: o.Json = False,
     no_estimate: o.NoEstimate = False,
 ) -> None:
@@ -42,6 +43,7 @@ def steady(
         raise InputError("--plot draws a branch, so it needs --vary")
     o.check_outputs(plot=plot)
     method, given = o.method(context, model, order, accuracy), o.settings(values)
+    o.check_shown(show, method.model)
     found: Any
     with progress_bar("following" if vary else "solving") as progress:
         if vary:
@@ -53,10 +55,10 @@ def steady(
         accuracy_found = {"accuracy": found.accuracy.as_json()} if found.accuracy else {}
         say_json((_branch_json(found) if vary else _state_json(found)) | accuracy_found)
     elif vary:
-        _say_branch(found)
+        _say_branch(found, show)
     else:
-        _say_state(found, method.model.population_names)
-    o.draw(found, plot)
+        _say_state(found, method.model.population_names, show)
+    o.draw(found, plot, show)
     if ended := vary and found.ended:
         tell(f"error: {ended}")
     is_accurate = o.report(found.accuracy)
@@ -86,7 +88,10 @@ def _verdict(state: Any) -> str:
     return "stable" if state.stable else "neutral" if state.growth_rate < 1e-9 else "unstable"
 
 
-def _say_state(state: Any, populations: tuple[str, ...]) -> None:
+def _say_state(state: Any, populations: tuple[str, ...], show: list[str] | None) -> None:
+    from circumulant.analyses.branches import Branch
+    from circumulant.plots.quantities import quantities
+
     say_table(
         ("population", "j", "kappa_j", "|kappa_j|"),
         (
@@ -95,8 +100,9 @@ def _say_state(state: Any, populations: tuple[str, ...]) -> None:
             for j, value in enumerate(chain, 1)
         ),
     )
-    for name, value in state.variables.items():
-        say(f"{name} = {value:.8g}")
+    for name in quantities(Branch("", populations, state.eigenvalues[:1], (state,), ()), show):
+        if name in state.variables:
+            say(f"{name} = {state.variables[name]:.8g}")
     say(f"frequency: {state.frequency:.8g}")
     say(f"growth rate: {state.growth_rate:.6g} ({_verdict(state)})")
     shown = state.eigenvalues[:_LISTED_EIGENVALUES]
@@ -105,24 +111,21 @@ def _say_state(state: Any, populations: tuple[str, ...]) -> None:
         say(f"  {complex_text(value)}")
 
 
-def _say_branch(branch: Any) -> None:
+def _say_branch(branch: Any, show: list[str] | None) -> None:
+    from circumulant.plots.quantities import quantities
+
+    shown = quantities(branch, show).values()
     say_table(
-        (
-            branch.parameter,
-            *(f"|Z_{name}|" for name in branch.populations),
-            "frequency",
-            "growth rate",
-            "",
-        ),
+        (branch.parameter, *(x.label for x in shown), "frequency", "growth rate", ""),
         (
             (
                 f"{value:.6g}",
-                *(f"{abs(z):.6f}" for z in state.cumulants[:, 0]),
+                *(format(x.values[n], ".6f" if x.is_modulus else ".6g") for x in shown),
                 f"{state.frequency:.6g}",
                 f"{state.growth_rate:.4g}",
                 _verdict(state),
             )
-            for value, state in zip(branch.values, branch.states, strict=True)
+            for n, (value, state) in enumerate(zip(branch.values, branch.states, strict=True))
         ),
     )
     for change in branch.changes:

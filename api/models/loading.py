@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from circumulant.core import limits
 from circumulant.core.errors import InputError, unknown
 from circumulant.core.model.reader import read_model
@@ -14,6 +16,7 @@ from circumulant.core.model.toml_text import parse_toml
 from circumulant.core.model.types import Model
 from circumulant.core.sample import Sample
 from circumulant.core.text import read_text
+from circumulant.core.types import Array
 
 _DEEPEST_DOCUMENT = 10
 
@@ -35,7 +38,7 @@ def load_model(source: str | PathLike[str] | Mapping[str, Any]) -> Model:
     In a dict, any expression may be a SymPy expression; its symbols are taken by name.
     """
     if isinstance(source, Mapping):
-        sections = (source.get(key) for key in ("parameters", "definitions", "variables"))
+        sections = map(source.get, ("parameters", "definitions", "variables", "inputs"))
         declared = {str(name) for part in sections if isinstance(part, Mapping) for name in part}
         return _read(_plain(source, declared), "model", "model", Path())
     if not isinstance(source, str | PathLike):
@@ -56,7 +59,12 @@ def _read(document: Any, name: str, where: str, folder: Path) -> Model:
         phases = read_phases(folder / file, **options)
         return Sample(phases.angles, phases.weights)
 
-    return read_model(document, name, where, read_sample)
+    def read_input(file: str, **options: Any) -> tuple[Array, Array]:
+        from circumulant.core.tables.series import read_series
+
+        return read_series(folder / file, **options)
+
+    return read_model(document, name, where, read_sample, read_input)
 
 
 def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
@@ -70,6 +78,9 @@ def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
 
         return as_model_syntax(value, declared)
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        listed = value.tolist() if isinstance(value, np.ndarray) else value
+        if {*map(type, listed)} <= {float, int}:  # at once, since a recording may be long
+            return list(listed)
         return [_plain(entry, declared, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Complex):
         return str(value) if isinstance(value, PathLike) else value

@@ -14,8 +14,10 @@ from matplotlib.lines import Line2D
 from circumulant.analyses.threshold import Threshold
 from circumulant.core.errors import printable, shorten
 from circumulant.core.files import output_file
+from circumulant.runtime.results.values import Run, Sweep
 
 SUFFIXES = (".png", ".pdf", ".svg")
+MOST_PANELS, MOST_POPULATIONS = 9, 4
 
 _STYLE: Any = {
     "font.size": 10,
@@ -94,3 +96,14 @@ def threshold_legend(axes: Any, results: Sequence[Threshold], **placement: Any) 
         label = f"diverges at {results[0].maximum:g}"
         handles.append(Line2D([], [], marker=r"$\uparrow$", ms=11, color="k", ls="", label=label))
     axes.legend(handles=handles, **placement)
+
+
+def title_of(result: Run | Sweep) -> str:
+    about = result.metadata
+    if accuracy := result.accuracy:
+        missed = "" if accuracy.reached else " NOT reached"
+        return plain(f"{about['model_name']}: accuracy {accuracy.asked:g}{missed}")
+    stabilizer = "no stabilizer" if about["stabilizer"] == "none" else about["stabilizer"]
+    return plain(
+        f"{about['model_name']}: order {about['order']}, {about['closure']} closure, {stabilizer}"
+    )

@@ -20,7 +20,7 @@ from circumulant.core.types import Array, Progress
 from circumulant.models.loading import load_model
 from circumulant.plots import drawing
 from circumulant.plots.drawing import panels
-from circumulant.plots.results import draw_moduli
+from circumulant.plots.runs import draw_moduli
 from circumulant.runtime.results.values import Run
 from circumulant.solving.solver import Solver
 

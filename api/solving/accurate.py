@@ -17,12 +17,13 @@ from circumulant.runtime.accuracy import plan as verdicts
 from circumulant.runtime.accuracy.climb import holding
 from circumulant.runtime.accuracy.ladder import Ladder
 from circumulant.runtime.accuracy.plan import Answer, Method, Plan, Rung
-from circumulant.runtime.integrate.batch import Job
 from circumulant.runtime.results.accuracy import Accuracy
 from circumulant.runtime.results.values import Interrupted, Run, Sweep
 from circumulant.runtime.sweep.chunks import Collector, Grid
 from circumulant.solving import arguments, choice, diagnostics
+from circumulant.solving.course import Course
 from circumulant.solving.problem import Problem, checked
+from circumulant.solving.saved import start_of
 from circumulant.solving.workers import Workers
 
 DEFAULT_ACCURACY = 1e-6
@@ -42,6 +43,10 @@ _REASONS = {
 }
 
 
+def _reason(verdict: int, model: Model) -> str:
+    return diagnostics.sliding(model) if verdict == verdicts.SLIDING else _REASONS.get(verdict, "")
+
+
 def solve(
     model: Model,
     t_end: float,
@@ -55,6 +60,11 @@ def solve(
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
     max_step: float | None = None,
+    start: Run | str | PathLike[str] | None = None,
+    t_start: float = 0,
+    discard: float | None = None,
+    carry: bool = False,
+    both_ways: bool = False,
     backend: str = "numba",
     check: bool = False,
     tolerance: float = 1e-2,
@@ -68,16 +78,19 @@ def solve(
     """
     request = Request(model, accuracy, order, backend)
     result: Run | Sweep
+    course = Course.of(t_end, sample, max_step, t_start, start_of(start, model, None))
     if vary is None:
+        if discard is not None or carry or both_ways:
+            raise InputError("discard, carry and both_ways are for a sweep, and need `vary`")
         tolerance = arguments.positive(tolerance, "tolerance")
-        result = request.run(t_end, sample, parameters, max_step, progress)
-        if check and result.outcome == "finished":
-            result = checked(result, model, tolerance, progress)
+        result = request.integrate(course, parameters, tolerance if check else None, progress)
     elif check:
         raise InputError("a check is for one run; solve that point without `vary`")
     else:
-        where = Workers(workers, scheduler, checkpoint)
-        result = request.sweep(vary, t_end, sample, parameters, max_step, where, progress)
+        course = course.over(vary, model.parameters, discard, carry, both_ways)
+        result = request.sweep(
+            course, parameters, Workers(workers, scheduler, checkpoint), progress
+        )
     if result.accuracy and not result.accuracy.reached:
         warn(result.accuracy.message)
     return result
@@ -104,10 +117,17 @@ class Request:
         """Every parameter's value. Those in `axes` broadcast to their grid."""
         return arguments.parameter_values(self.model, self.parameters, {}, parameters, axes)
 
-    def run(
-        self, t_end: Any, sample: Any, parameters: Any, max_step: Any, progress: Progress
+    def integrate(
+        self, course: Course, parameters: Any, tolerance: float | None, progress: Progress
     ) -> Run:
-        search = Search(self, arguments.sample_times(t_end, sample), parameters, max_step, {})
+        """With a `tolerance`, a run that finishes is checked."""
+        run = self._run(course, parameters, progress)
+        if tolerance is None or run.outcome != "finished":
+            return run
+        return checked(run, self.model, course.start, tolerance, progress)
+
+    def _run(self, course: Course, parameters: Any, progress: Progress) -> Run:
+        search = Search(self, course, parameters)
         ladder = Ladder(search.job, search.plan)
         (climb,) = ladder.climbs
 
@@ -128,7 +148,7 @@ class Request:
         assert climb.best
         if climb.best.verdict == verdicts.UNDEFINED:
             raise InputError(diagnostics.UNDEFINED_START)
-        reason = _REASONS.get(climb.best.verdict, "")
+        reason = _reason(climb.best.verdict, self.model)
         if climb.best.verdict == verdicts.IMPOSSIBLE_START:
             j, population = np.argwhere(ladder.moments[0].T > 1 + 1e-9)[0]
             reason += (
@@ -138,30 +158,20 @@ class Request:
             )
         return search.as_run(climb.best, reason)
 
-    def sweep(
-        self, varied: Any, t_end: Any, sample: Any, parameters: Any, max_step: Any,
-        workers: Workers, progress: Progress,
-    ) -> Sweep:  # fmt: skip
-        axes = arguments.grid_axes(varied, self.parameters)
-        search = Search(self, arguments.sample_times(t_end, sample), parameters, max_step, axes)
-        return workers.run(Grid(search.job, axes, search.plan), search.as_sweep, progress)
+    def sweep(self, course: Course, parameters: Any, workers: Workers, progress: Progress) -> Sweep:
+        search = Search(self, course, parameters)
+        return workers.run(Grid(search.job, course.axes, search.plan), search.as_sweep, progress)
 
 
 class Search:
     """The job and the plan for one request, and the results that their answers make."""
 
-    def __init__(
-        self, request: Request, times: Array, parameters: Any, max_step: Any,
-        axes: Mapping[str, Array],
-    ) -> None:  # fmt: skip
+    def __init__(self, request: Request, course: Course, parameters: Any) -> None:
         self.request, model = request, request.model
         size = len(model.populations) * request.count + len(model.variables) + len(model.outputs)
-        arguments.require_room(math.prod(map(len, axes.values())), len(times), size + 1)
-        longest, values = (
-            arguments.longest_step(max_step, times[-1]),
-            request.values(parameters, axes),
-        )
-        candidates = choice.candidates(model, values, request.count)
+        course.require_room(size + 1)
+        values = request.values(parameters, course.axes)
+        candidates = choice.candidates(model, values, request.count, start=course.start)
         if candidates[0].recipe.closure == "moments":
             advice = (
                 "; this model needs --closure moments, whose higher cumulants lose their digits"
@@ -176,14 +186,13 @@ class Search:
             for problem, each in zip(self._problems, candidates, strict=True)
         )
         probe = None
-        if not model.starts_on_manifold:
+        if not (course.start.is_on_manifold if course.start else model.starts_on_manifold):
             recipe = Recipe(model, _PROBED_MOMENTS, "sponge", "moments")
             probe = Problem(recipe, request.backend).emitted
         self.plan = Plan(methods, probe, request.accuracy, request.count)
         first = methods[0].module.at_order(methods[0].orders[0])
-        arguments.require_room(1, len(times), first.size)
-        fixed = {name: value for name, value in values.items() if name not in axes}
-        self.job = Job(first, times, fixed, request.accuracy, max_step=longest)
+        arguments.require_room(1, len(course.times), first.size)
+        self.job = course.job(first, values, request.accuracy)
 
     def options(self, rung: Rung) -> str:
         recipe = replace(self._problems[rung.method].recipe, order=rung.order)
@@ -209,6 +218,7 @@ class Search:
             metadata,
             found.stopped_at if outcome in ("diverged", "stalled") else math.nan,
             error=answer.error[:count],
+            last_state=found.last_chains,
         )
 
     def as_sweep(self, collector: Collector, outcome: str) -> Sweep:
@@ -226,7 +236,7 @@ class Search:
             kinds = arrays["verdict"][is_done][failed].astype(int)
             reason = (
                 f"{failed.sum():,} of {len(failed):,} points miss it, and the array `error` shows "
-                f"where. Mostly, {_REASONS[int(np.bincount(kinds).argmax())]}"
+                f"where. Mostly, {_reason(int(np.bincount(kinds).argmax()), self.request.model)}"
             )
             held = holding(errors.max(axis=0), self.request.accuracy)
             if held and verdicts.IMPOSSIBLE_START not in kinds:

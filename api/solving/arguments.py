@@ -10,7 +10,7 @@ import numpy as np
 from circumulant.core import limits
 from circumulant.core.errors import InputError, shorten, unknown
 from circumulant.core.model.checks import check_values
-from circumulant.core.model.reader import real_constant
+from circumulant.core.model.document import real_constant
 from circumulant.core.model.types import Model
 from circumulant.core.text import normal_name
 from circumulant.core.types import Array

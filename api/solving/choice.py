@@ -13,6 +13,7 @@ from circumulant.core.model.structure import highest_harmonic, vanishes
 from circumulant.core.model.types import Model
 from circumulant.runtime.accuracy.estimate import ORDERS
 from circumulant.runtime.reference.ensemble import Ensemble
+from circumulant.runtime.start import Start
 
 # Diffusion over the strength of the field. Above it a few dozen Fourier modes suffice.
 _STRONG_NOISE = 0.03
@@ -30,22 +31,31 @@ class Candidate:
 
 
 def candidates(
-    model: Model, values: Mapping[str, Any], count: int, at_rest: bool = False
+    model: Model,
+    values: Mapping[str, Any],
+    count: int,
+    at_rest: bool = False,
+    start: Start | None = None,
 ) -> list[Candidate]:
     """For `count` cumulants. `values` holds every parameter, as a number or an array."""
     reach = _reach(model)
     least = max(_FEWEST_MODES, 3 * reach, 2 * count, _ensemble(model, values).highest_moment)
     moments = Candidate(Recipe(model, 1, "sponge", "moments"), _orders("moments", least))
-    if reach > 1 or not all(map(_is_differential, model.populations)):
+    if not _fits_frame(model):
         return [moments]
     recipe = Recipe(model, 1, "none", "conformal")
     # Without noise a bunch stays one, and every steady state is one.
-    if _is_silent(model, values) and (at_rest or model.starts_on_manifold):
+    is_bunch = start.is_on_manifold if start else model.starts_on_manifold
+    if _is_silent(model, values) and (at_rest or is_bunch):
         return [Candidate(recipe, _EXACT_ORDERS[at_rest:], is_exact=True)]
     conformal = Candidate(recipe, _orders("conformal", count))
     if count > limits.REPORTED["moments"]:
         return [conformal]
     return [moments, conformal] if _is_noise_strong(model, values) else [conformal, moments]
+
+
+def stays_on_manifold(model: Model, values: Mapping[str, Any]) -> bool:
+    return model.starts_on_manifold and _fits_frame(model) and _is_silent(model, values)
 
 
 def options(recipe: Recipe, rtol: float | None = None, max_step: float = np.inf) -> str:
@@ -54,6 +64,10 @@ def options(recipe: Recipe, rtol: float | None = None, max_step: float = np.inf)
     words += [] if rtol is None else [f"--rtol {float(rtol)!r}"]
     words += [f"--max-step {float(max_step)!r}"] * bool(np.isfinite(max_step))
     return " ".join(words)
+
+
+def _fits_frame(model: Model) -> bool:
+    return _reach(model) <= 1 and all(map(_is_differential, model.populations))
 
 
 def _orders(closure: str, least: int) -> tuple[int, ...]:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from circumulant.codegen.recipe import Recipe
-from circumulant.core.errors import InputError, warn
+from circumulant.core.errors import InputError, shorten, warn
 from circumulant.core.model.evaluate import evaluate
+from circumulant.core.model.jumps import state_jumps
 from circumulant.core.model.structure import vanishes
+from circumulant.core.model.types import Model
 from circumulant.core.moments import shifted_moments
 from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import Emitted
@@ -21,6 +23,7 @@ OUTCOMES = {
     status.FINISHED: "finished",
     status.DIVERGED: "diverged",
     status.STALLED: "stalled",
+    status.SLIDING: "stalled",
     status.INTERRUPTED: "interrupted",
 }
 
@@ -97,6 +100,8 @@ def outcome_message(
             return f"finished {when}"
         case status.INTERRUPTED:
             return f"interrupted {when}"
+        case status.SLIDING:
+            return f"stopped {when}: {sliding(recipe.model)}"
         case status.STALLED:
             return (
                 f"the step collapsed {when}, and the run could not have finished. The equations "
@@ -109,6 +114,15 @@ def outcome_message(
         _advice(recipe, emitted, values) if leader < layout.first_variable else "Check its rate"
     )
     return f"diverged {when}, led by {layout.describe(leader)}. {advice}"
+
+
+def sliding(model: Model) -> str:
+    jumps = dict.fromkeys(jump.span.text for jump in state_jumps(*model.dynamics()))
+    return (
+        f"the state slides along the jump of {shorten(' or '.join(jumps), 200)}, which pushes it "
+        "back from both sides. There the equations have no ordinary solution; smooth the jump, "
+        "as (1 + tanh(x/0.001))/2 smooths step(x)"
+    )
 
 
 def _leader(layout: Layout, state: Array) -> int:

@@ -12,7 +12,9 @@ from circumulant.runtime.accuracy.ladder import Ladder
 from circumulant.runtime.accuracy.plan import Answer
 from circumulant.runtime.results.accuracy import differences
 from circumulant.runtime.results.values import Run
+from circumulant.runtime.start import Start
 from circumulant.solving.accurate import Request, Search
+from circumulant.solving.course import Course
 
 SECONDS = 2.0
 
@@ -23,7 +25,7 @@ _MARGIN = 4  # how much better than the run its yardstick must be
 _ADVICE = "--accuracy meets a given error"
 
 
-def estimate(run: Run, model: Model, seconds: float = SECONDS) -> str:
+def estimate(run: Run, model: Model, start: Start | None, seconds: float = SECONDS) -> str:
     """One line. The `seconds` do not count compiling."""
     if run.outcome != "finished":
         return f"the error could not be estimated, since the run did not finish. {_ADVICE}"
@@ -34,12 +36,10 @@ def estimate(run: Run, model: Model, seconds: float = SECONDS) -> str:
     )
     times, count = run.time[places], min(run.cumulants.shape[2], _MOST_CUMULANTS)
     values = {name: run.metadata["parameters"][name] for name in model.parameters}
-    # A stimulus that the run could see must not fall between these fewer samples.
-    has_time = any("time" in node.kinds for node in model.dynamics())
-    longest = run.metadata.get("max_step", run.time[1]) if has_time else None
+    course = Course(times, run.metadata.get("max_step", math.inf), start)
     clock, line = _Clock(seconds), ""
     for accuracy in _ACCURACIES:
-        search = Search(Request(model, accuracy, count), times, values, longest, {})
+        search = Search(Request(model, accuracy, count), course, values)
         ladder = Ladder(search.job, search.plan)
         (climb,) = ladder.climbs
         if not climb.is_possible:

@@ -13,20 +13,23 @@ from circumulant.core.errors import warn
 from circumulant.core.model.types import Model
 from circumulant.core.types import Array, Progress
 from circumulant.core.version import __version__
-from circumulant.runtime.compile.emitted import load
+from circumulant.runtime.accuracy.plan import SUMMARY_PREFIX
 from circumulant.runtime.integrate import solve
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.results.archive import FORMAT_VERSION
 from circumulant.runtime.results.values import Interrupted, Run, Sweep
-from circumulant.runtime.sweep.chunks import OUTPUT_PREFIX, Collector
+from circumulant.runtime.start import Start
+from circumulant.runtime.sweep.chunks import OUTPUT_PREFIX, Collector, Grid
 from circumulant.solving import arguments, diagnostics
-from circumulant.solving.sources import solver_source
+from circumulant.solving.course import Course
+from circumulant.solving.sources import load_module
+from circumulant.solving.workers import Workers
 
 
 class Problem:
     def __init__(self, recipe: Recipe, backend: str = "numba") -> None:
         self.recipe, self.backend = recipe, backend
-        self.emitted = load(solver_source(recipe, backend))
+        self.emitted = load_module(recipe, backend)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -41,17 +44,39 @@ class Problem:
         diagnostics.warn_about_method(self.recipe, values)
         return {name: value for name, value in values.items() if name not in axes}
 
-    def job(
-        self, t_end: Any, sample: Any, parameters: Any, rtol: Any, axes: Mapping[str, Array],
-        max_step: Any = None,
-    ) -> Job:  # fmt: skip
-        times, rtol = arguments.sample_times(t_end, sample), arguments.relative_tolerance(rtol)
-        arguments.require_room(math.prod(map(len, axes.values())), len(times), self.emitted.size)
+    def job(self, course: Course, parameters: Any, rtol: Any) -> Job:
+        rtol = arguments.relative_tolerance(rtol)
+        course.require_room(self.emitted.size)
         if not self.emitted.is_compiled:
             advice = " for the numpy back end, which needs the whole Jacobian"
             limits.at_most("the order", self.recipe.order, limits.DENSE_ORDER, advice)
-        longest = arguments.longest_step(max_step, times[-1])
-        return Job(self.emitted, times, self.values(parameters, axes), rtol, max_step=longest)
+        return course.job(self.emitted, self.values(parameters, course.axes), rtol)
+
+    def integrate(
+        self,
+        course: Course,
+        parameters: Any,
+        rtol: Any,
+        tolerance: float | None,
+        progress: Progress,
+    ) -> Run:
+        """With a `tolerance`, a run that finishes is checked."""
+        job = self.job(course, parameters, rtol)
+        run = self.run(job, progress)
+        if run.outcome != "finished":
+            warn(run.message)
+        elif tolerance is not None:
+            return checked(run, self.recipe.model, course.start, tolerance, progress)
+        else:
+            diagnostics.warn_if_unphysical(run.time, run.cumulants, run.populations, job.rtol)
+        return run
+
+    def sweep(
+        self, course: Course, parameters: Any, rtol: Any, workers: Workers, progress: Progress
+    ) -> Sweep:
+        return workers.run(
+            Grid(self.job(course, parameters, rtol), course.axes), self.as_sweep, progress
+        )
 
     def run(self, job: Job, progress: Progress) -> Run:
         def watcher(done: float) -> bool:
@@ -75,7 +100,10 @@ class Problem:
         }
         variables = {name: values[0] for name, values in outputs.items()}
         diverged_at = float(solve.failure_times(batch)[0])
-        return Run(job.times[:count], cumulants[0], variables, metadata, diverged_at)
+        last = solve.last_chains(job, batch.states[0]) if self.recipe.takes_any_order else None
+        return Run(
+            job.times[:count], cumulants[0], variables, metadata, diverged_at, last_state=last
+        )
 
     def as_sweep(self, collector: Collector, outcome: str) -> Sweep:
         grid = collector.grid
@@ -84,11 +112,12 @@ class Problem:
             count = int((arrays["unphysical"] & np.isnan(arrays["diverged_at"])).sum())
             if count:
                 warn(f"{count} of the runs that finished pass through unphysical states")
-        variables = {
-            name.removeprefix(OUTPUT_PREFIX): values
-            for name, values in arrays.items()
-            if name.startswith(OUTPUT_PREFIX)
-        }
+            if count := int(arrays["sliding"].sum()):
+                warn(f"{count} of the runs stop early: {diagnostics.sliding(self.recipe.model)}")
+        variables, summaries = (
+            {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+            for prefix in (OUTPUT_PREFIX, SUMMARY_PREFIX)
+        )
         metadata = self.metadata(grid.job, outcome) | {
             "varied": {name: values.tolist() for name, values in grid.varied.items()},
             "digest": grid.digest,
@@ -102,6 +131,7 @@ class Problem:
             grid.varied,
             arrays["diverged_at"],
             arrays.get("error"),
+            summaries=summaries,
         )
 
     def metadata(self, job: Job, outcome: str) -> dict[str, Any]:
@@ -118,17 +148,23 @@ class Problem:
             "backend": self.backend,
             "parameters": dict(job.parameters),
             "t_end": float(job.times[-1]),
-            "sample": float(job.times[1]),
+            "sample": job.interval,
             "rtol": job.rtol,
             **({"max_step": job.max_step} if math.isfinite(job.max_step) else {}),
+            **({"t_start": float(job.times[0])} if job.times[0] else {}),
+            **({"continued": True} if job.start else {}),
+            **({} if job.discard is None else {"discard": job.discard}),
+            **({"carried": job.carried[0]} if job.carried else {}),
             "outcome": outcome,
         }
 
 
-def checked(run: Run, model: Model, tolerance: float, progress: Progress) -> Run:
+def checked(
+    run: Run, model: Model, start: Start | None, tolerance: float, progress: Progress
+) -> Run:
     from circumulant.runtime.reference.check import check_run
 
     try:
-        return replace(run, check=check_run(model, run, tolerance, progress))
+        return replace(run, check=check_run(model, run, start, tolerance, progress))
     except KeyboardInterrupt:
         raise Interrupted(run) from None

@@ -8,13 +8,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from circumulant.codegen.recipe import Recipe
-from circumulant.core.errors import InputError, warn
+from circumulant.core.errors import InputError
 from circumulant.core.model.types import Model
 from circumulant.core.types import Progress, no_progress
 from circumulant.runtime.results.values import Run, Sweep
-from circumulant.runtime.sweep.chunks import Grid
-from circumulant.solving import arguments, diagnostics
-from circumulant.solving.problem import Problem, checked
+from circumulant.solving import arguments
+from circumulant.solving.course import Course
+from circumulant.solving.problem import Problem
+from circumulant.solving.saved import start_of
 from circumulant.solving.workers import Workers
 
 if TYPE_CHECKING:
@@ -81,7 +82,9 @@ class Solver:
     @property
     def source(self) -> str:
         """The emitted module that it runs."""
-        return self._problem.emitted.source
+        from circumulant.codegen.emit.templates import with_inputs
+
+        return with_inputs(self._problem.emitted.source, self._problem.emitted.inputs)
 
     def integrate(
         self,
@@ -93,24 +96,22 @@ class Solver:
         check: bool = False,
         tolerance: float = 1e-2,
         max_step: float | None = None,
+        start: Run | str | PathLike[str] | None = None,
+        t_start: float = 0,
         progress: Progress = no_progress,
     ) -> Run:
-        """One run from the model's initial state, sampled at 0, sample, ..., t_end.
+        """One run, sampled at t_start, t_start + sample, ..., t_end.
 
+        It begins at the model's initial state, or at the last sample of the run `start`.
         A run that diverges is returned as far as it got, with a warning. Use `check` for any
         result that matters, since stable is not right: it solves a reference beside the chain
         and fills `run.check`. `progress` is called with the fraction done.
         """
         tolerance = arguments.positive(tolerance, "tolerance")
-        job = self._problem.job(t_end, sample, parameters, rtol, {}, max_step)
-        run = self._problem.run(job, progress)
-        if run.outcome != "finished":
-            warn(run.message)
-        elif check:
-            return checked(run, self._problem.recipe.model, tolerance, progress)
-        else:
-            diagnostics.warn_if_unphysical(run.time, run.cumulants, run.populations, job.rtol)
-        return run
+        course = self._course(t_end, sample, max_step, t_start, start)
+        return self._problem.integrate(
+            course, parameters, rtol, tolerance if check else None, progress
+        )
 
     def sweep(
         self,
@@ -124,13 +125,25 @@ class Solver:
         scheduler: str | None = None,
         checkpoint: str | PathLike[str] | None = None,
         max_step: float | None = None,
+        start: Run | str | PathLike[str] | None = None,
+        t_start: float = 0,
+        discard: float | None = None,
+        carry: bool = False,
+        both_ways: bool = False,
         progress: Progress = no_progress,
     ) -> Sweep:
         """A run for each combination of the `varied` values, several side by side on each core.
 
         The work goes to `workers` threads, or to the Dask `scheduler` at that address. For a long
         sweep give a `checkpoint` folder: finished chunks stay there, and the same call resumes.
+        `discard` gives means and extremes from that time on. For hysteresis, `carry` starts each
+        value of the first parameter where the last one ended, and `both_ways` then goes back.
         """
-        axes = arguments.grid_axes(varied, self.parameters)
-        grid = Grid(self._problem.job(t_end, sample, parameters, rtol, axes, max_step), axes)
-        return Workers(workers, scheduler, checkpoint).run(grid, self._problem.as_sweep, progress)
+        course = self._course(t_end, sample, max_step, t_start, start)
+        course = course.over(varied, self.parameters, discard, carry, both_ways)
+        where = Workers(workers, scheduler, checkpoint)
+        return self._problem.sweep(course, parameters, rtol, where, progress)
+
+    def _course(self, t_end: Any, sample: Any, max_step: Any, t_start: Any, start: Any) -> Course:
+        recipe = self._problem.recipe
+        return Course.of(t_end, sample, max_step, t_start, start_of(start, recipe.model, recipe))

@@ -15,6 +15,8 @@ from circumulant.core import orders
 from circumulant.core.files import replacing
 from circumulant.models.loading import load_model
 from circumulant.runtime.compile import cache
+from circumulant.runtime.compile.emitted import Emitted, load
+from circumulant.runtime.stimuli.stimulus import Stimulus
 
 _COMMITTED_ORDERS = (2, 8, 12, 15, 20)
 _COMMITTED_STABILIZERS = ("none", "dissipation", "suppression")
@@ -22,7 +24,11 @@ _COMMITTED_STABILIZERS = ("none", "dissipation", "suppression")
 _sympy_lock = threading.Lock()
 
 
-def solver_source(recipe: Recipe, backend: str) -> str:
+def load_module(recipe: Recipe, backend: str) -> Emitted:
+    return load(_source(recipe, backend), Stimulus.of(recipe.model, recipe.fingerprint))
+
+
+def _source(recipe: Recipe, backend: str) -> str:
     committed = Path(generated.__file__).with_name(_committed_name(recipe))
     if backend == "numba" and committed.exists():
         source = committed.read_text(encoding="utf-8")

@@ -16,6 +16,7 @@ from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.opinion import Expected, Opinion
 from circumulant.runtime.reference.second_route import Method
+from circumulant.runtime.stimuli.timetable import Timetables
 from circumulant.solving import arguments, diagnostics
 from circumulant.solving.problem import Problem
 from circumulant.verification.report import Verdict
@@ -27,6 +28,7 @@ _INITIAL_TOLERANCE = 1e-10
 _INITIAL_MOMENTS = 6
 _CUT_OFF = 10  # times the top moments of a frame, which stand for those above them
 _RANDOM_STATES = 3
+_HORIZON, _STRETCHES = 1000, 4
 _TRAJECTORY = np.linspace(0, 1.5, 4)
 _MOST_ROUNDS = 20  # of the stepper; a trajectory that crawls is checked as far as it got
 _DIFFERENCE_STEP = 1e-4
@@ -76,7 +78,7 @@ class _Checks:
     def __init__(self, problem: Problem, values: Mapping[str, float], module: Any) -> None:
         self.recipe, self.emitted, self.module = problem.recipe, problem.emitted, module
         self.generator = np.random.default_rng(2019)
-        self.random = [self.random_point(values) for _ in range(_RANDOM_STATES)]
+        self.random = [self.random_point(values, *span) for span in self.stretches(values)]
         job = Job(self.emitted, _TRAJECTORY, values, 1e-6)
         batch = Batch.starting(job)
         rounds = count()
@@ -96,12 +98,22 @@ class _Checks:
             recipe.model, Method(recipe.order, recipe.closure, recipe.stabilizer, strengths), values
         )
 
-    def random_point(self, values: Mapping[str, float]) -> _Point:
+    def stretches(self, values: Mapping[str, float]) -> list[tuple[float, float]]:
+        """Times to check at: early ones, and some between the features of a stimulus."""
+        generic = {name: value or 0.2 for name, value in values.items()}
+        table = Timetables(self.emitted.stimulus, generic, 0, _HORIZON, max_step=1)[0]
+        count = len(table.stops) - 1
+        chosen = np.unique(np.linspace(1, count, min(count, _STRETCHES)).astype(int))
+        spans = [(table.opens[n], min(table.closes[n], table.opens[n] + 2)) for n in chosen]
+        return [(0, 2)] * _RANDOM_STATES + spans
+
+    def random_point(self, values: Mapping[str, float], early: float, late: float) -> _Point:
         """Parameters move too, since one that is zero by default would hide its terms."""
         uniform, size = self.generator.uniform, self.emitted.size
         moved = dict(values)
         for name, value in values.items():
-            trial = moved | {name: value * uniform(0.8, 1) if value else uniform(0.1, 0.3)}
+            least = 1 if early else 0.8  # or a pulse would move away from its time
+            trial = moved | {name: value * uniform(least, 1) if value else uniform(0.1, 0.3)}
             try:
                 arguments.check_parameters(self.recipe.model, {}, trial)
             except InputError:
@@ -115,7 +127,7 @@ class _Checks:
         for position, variable in enumerate(self.recipe.model.variables[::-1], 1):
             if variable.is_real:
                 state[-position] = abs(state[-position])
-        return _Point(uniform(0, 2), state, moved, self.opinion(moved))
+        return _Point(uniform(early, late), state, moved, self.opinion(moved))
 
     def verdict(self, name: str, errors: Errors, tolerance: float) -> Verdict:
         name = f"numeric: {name}"

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, I, Rational, S, Symbol
 
 from circumulant.codegen.symbolic import algebra
+from circumulant.codegen.symbolic.functions import OF_REALS, When
 from circumulant.codegen.symbolic.program import Program
 from circumulant.core import limits
 from circumulant.core.model.rational import whole_exponent
@@ -98,10 +99,14 @@ class Translator:
                 return Wave.of(self._program.time)
             case "phase":
                 return Wave({}, S.One)
-            case "mean" if distributed:
+            case "input":
+                return Wave.of(self._program.inputs[node.name])
+            case "mean" | "average" if distributed:
                 raise node.span.error(f"the Lorentzian {min(distributed)} cannot enter mean()")
             case "moment" | "mean" | "variable":
                 return Wave.of(self._collective(node))
+            case "average":
+                return Wave.of(self._average(*node.args))
         args = [self._wave(arg, distributed) for arg in node.args]
         if node.kind == "definition":
             return args[0] if distributed or not node.uses else self._named(node.name, args[0])
@@ -113,7 +118,25 @@ class Translator:
                 return reduce(operations.multiply, args)
             case "power":
                 return operations.power(*args)
-        return operations.call(args[0])
+        if node.name == "when":
+            return operations.gated(*args)
+        return operations.of_reals(args) if node.name in OF_REALS else operations.call(args[0])
+
+    def _average(self, function: Node, *moments: Node) -> Expr:
+        harmonics = self.harmonics(function)
+        total = harmonics.get(0, S.Zero)
+        for k in sorted({abs(k) for k in harmonics} - {0}):
+            rising, falling = (harmonics.get(n, S.Zero) for n in (k, -k))
+            moment = self._collective(moments[k - 1])
+            if falling != algebra.conjugate(rising):
+                total += rising * moment + falling * algebra.conjugate(moment)
+            elif algebra.is_real(rising):
+                total += 2 * rising * sympy.re(moment)
+            elif algebra.is_real(rising * I):
+                total += 2 * I * rising * sympy.im(moment)
+            else:
+                total += 2 * sympy.re(self._program.temporary(rising * moment))
+        return self._program.compact(total)
 
     def _named(self, name: str, wave: Wave) -> Wave:
         if not wave.is_uniform:
@@ -177,6 +200,24 @@ class _Operations:
             # SymPy would multiply a compound argument out into real and imaginary parts.
             value = self.program.temporary(value)
         return self.wave([(S.Zero, _FUNCTIONS[name](value))])
+
+    def of_reals(self, arguments: list[Wave]) -> Wave:
+        if not all(argument.is_uniform for argument in arguments):
+            raise self.not_polynomial()
+        if self.distributed:
+            raise self.node.span.error(
+                f"the Lorentzian {self.distributed[0]} must enter the velocity linearly"
+            )
+        values = (
+            x.mean if algebra.is_real(x.mean) else sympy.re(self.program.temporary(x.mean))
+            for x in arguments
+        )
+        return self.wave([(S.Zero, OF_REALS[self.node.name](*values))])
+
+    def gated(self, gate: Wave, wave: Wave) -> Wave:
+        if self.distributed or wave.slope != 0 or not algebra.is_real(gate.mean):
+            return self.multiply(gate, wave)
+        return self.wave([(k, When(gate.mean, value)) for k, value in wave.harmonics.items()])
 
     def conjugate(self, wave: Wave) -> Wave:
         pairs = [(-k, algebra.conjugate(value)) for k, value in wave.harmonics.items()]

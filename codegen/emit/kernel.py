@@ -45,6 +45,8 @@ def build_kernel(system: System, program: Program) -> Kernel:
         )
         for rate in system.rates
     ]
+    if system.region != 0:
+        rates.append(Assignment(program.work[0], system.region))
     schedule = program.schedule(rates)
     hoister = _Hoister(program)
     body = [

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import jinja2
 import sympy
 from sympy import Basic, Expr, Indexed, IndexedBase
 
 from circumulant.codegen.emit.kernel import build_kernel, diagonal
 from circumulant.codegen.emit.printer import Printer, indented, span
 from circumulant.codegen.emit.starts import distribution
+from circumulant.codegen.emit.templates import render
 from circumulant.codegen.methods.registry import CLOSURES
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.program import Assignment, Schedule
@@ -21,23 +21,14 @@ from circumulant.core.errors import InputError, unknown
 
 BACKENDS = ("numpy", "numba")
 
+_PIECE = 5  # numbers that describe an input between two of its rows
 _HELPER = re.compile(r"\b_[a-z_]+(?=\()")
 
 
 def emit(system: System, backend: str) -> str:
     if backend not in BACKENDS:
         raise InputError(unknown("backend", backend, BACKENDS))
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("circumulant.templates", ""),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters["literal"] = ascii
-    environment.filters["sized"] = orders.spelled
-    environment.filters["body"] = lambda lines: "\n".join(f"    {line}" for line in lines)
-    return environment.get_template(f"{backend}.py.jinja").render(_Emitter(system).context(backend))
+    return render(backend, _Emitter(system).context(backend))
 
 
 class _Emitter:
@@ -47,7 +38,7 @@ class _Emitter:
         self.printer = Printer(self.program)
         self.closure = CLOSURES[self.recipe.closure]
         self.frame = type(system.chains[0].frame)
-        for symbol in self.program.parameters.values():
+        for symbol in (*self.program.parameters.values(), *self.program.inputs.values()):
             self.printer.identifier(symbol)
 
     def context(self, backend: str) -> dict[str, Any]:
@@ -59,6 +50,7 @@ class _Emitter:
             "tangent": self.tangent(rates),
             "diagonal": self.function(self.program.schedule(diagonal(self.system, stiff))),
             "outputs": self.outputs(),
+            "region": self.region(),
         }
         compiled = self.compiled() if backend == "numba" else {}
         printed = "\n".join(line for lines in bodies.values() for line in lines)
@@ -99,6 +91,11 @@ class _Emitter:
         name = self.printer.identifier
         return [
             *(f"{name(s)} = p[{key!a}]" for key, s in self.program.parameters.items() if s in read),
+            *(
+                f"{name(s)} = _cubic(_piece({key!a}, t), t)"
+                for key, s in self.program.inputs.items()
+                if s in read
+            ),
             *(
                 f"{name(base)} = np.zeros(({orders.spelled(length)}, *shape), complex)"
                 for base, length in schedule.lengths.items()
@@ -143,6 +140,11 @@ class _Emitter:
         entries = [f"{name!a}: {self.printer.doprint(value)}," for name, value in named.items()]
         return [*self.values(list(named.values())), "values = {", *indented(entries), "}"]
 
+    def region(self) -> list[str]:
+        if (region := self.system.region) == 0:
+            return []
+        return [*self.values([region]), f"return {self.printer.doprint(region)}"]
+
     def initial_state(self) -> list[str]:
         chains, size = self.system.chains, self.system.chain_size
         starts = [start for chain in chains for start in chain.initial]
@@ -161,9 +163,18 @@ class _Emitter:
         kernel = build_kernel(self.system, self.program)
         name = self.printer.identifier
         groups = {"reals": kernel.reals, "complexes": kernel.complexes}
-        constants, unpacking = [], []
+        # The time loop writes each input's piece in front of the reals, and reads work[0].
+        reserved = {
+            "reals": _PIECE * len(self.program.inputs),
+            "work": int(self.system.region != 0),
+        }
+        constants = []
+        unpacking = [
+            f"{name(symbol)} = _cubic(reals[{_PIECE * n}:], t)"
+            for n, symbol in enumerate(self.program.inputs.values())
+        ]
         for group, lengths in (*groups.items(), ("work", kernel.body.lengths)):
-            first = 0
+            first = reserved.get(group, 0)
             for holder, length in lengths.items():
                 is_array = isinstance(holder, IndexedBase)
                 place = (
@@ -182,7 +193,7 @@ class _Emitter:
         return {
             "constants": preparation,
             "kernel": [*unpacking, *self.printer.lines(kernel.body.assignments)],
-            "real_count": sum(kernel.reals.values()),
+            "real_count": reserved["reals"] + sum(kernel.reals.values()),
             "complex_count": sum(kernel.complexes.values()),
-            "work_size": sum(kernel.body.lengths.values()),
+            "work_size": reserved["work"] + sum(kernel.body.lengths.values()),
         }

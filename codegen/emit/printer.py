@@ -18,15 +18,17 @@ from circumulant.core.errors import InputError
 
 _WIDTH = 96  # the templates indent by four
 _TEMPLATE_NAMES = (
-    "np njit t j p state rate shape parameters direction work reals complexes values "
-    "ORDER POPULATIONS SIZE PARAMETERS"
+    "np math njit t j p state rate shape parameters direction work reals complexes values "
+    "ORDER POPULATIONS SIZE PARAMETERS INPUTS"
 )
 _RESERVED = frozenset(
     [*keyword.kwlist, *_TEMPLATE_NAMES.split(), "abs", "complex", "float", "range"]
 )
 _FUNCTIONS = {
     "conjugate": "np.conj", "re": "np.real", "im": "np.imag", "Abs": "np.abs", "arg": "np.angle",
-    "factorial": "_factorial",
+    "factorial": "_factorial", "atan": "np.arctan", "min": "np.minimum", "max": "np.maximum",
+    "step": "_step", "pulse": "_pulse", "exprel": "_exprel", "exprel_slope": "_exprel_slope",
+    "When": "_when", "floor": "np.floor", "mod": "np.mod",
 } | {name: f"np.{name}" for name in "sin cos tan sinh cosh tanh exp log sign".split()}  # fmt: skip
 _LONGEST_PRODUCT = 4
 _EXACT_INTEGER = 2**53
@@ -47,6 +49,7 @@ class Printer(StrPrinter):
             program.time: "t",
             program.state: "state",
             program.rate: "rate",
+            program.work: "work",
             program.direction: "direction",
         }
         self._used = set(_RESERVED)
@@ -139,7 +142,9 @@ class Printer(StrPrinter):
         return f"{helper}({moments}, {self._print(ratio)}, {count}, {power})"
 
     def _print_Function(self, call: Expr) -> str:
-        name, argument = call.func.__name__, self._print(call.args[0])
+        name, argument = call.func.__name__, self.stringify(call.args, ", ")
+        if name == "erf":
+            return f"{'_erf' if self.vectorize else 'math.erf'}({argument})"
         if name in ("cot", "coth"):
             return f"(1/np.{name.replace('cot', 'tan')}({argument}))"
         if name in _FUNCTIONS:

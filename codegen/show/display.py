@@ -17,7 +17,7 @@ from circumulant.codegen.show.explicit import Explicit
 from circumulant.codegen.symbolic.names import ascii_name, latex_name
 from circumulant.codegen.symbolic.terms import summands
 from circumulant.codegen.system import System
-from circumulant.core.errors import printable
+from circumulant.core.errors import InputError, printable
 
 _TEXT_WIDTH = 96
 _LATEX_WIDTH = 58  # in glyphs, as `_glyphs` counts them
@@ -52,6 +52,40 @@ class _Text(StrPrinter):
     def _print_Max(self, call: Expr) -> str:
         return f"max({self.stringify(call.args, ', ')})"
 
+    def _print_When(self, call: Expr) -> str:
+        return f"({self._print(call.expanded())})"
+
+    def _print_Heaviside(self, call: Expr) -> str:
+        x, at_zero = call.args
+        above, below = (f"step({self._print(side)})" for side in (x, -x))
+        if at_zero == S.Half:
+            return f"(({above} + 1 - {below})/2)"
+        return above if at_zero == 1 else f"(1 - {below} + {self._print(at_zero)}*{above}*{below})"
+
+    def _print_Piecewise(self, cases: Expr) -> str:
+        terms, not_yet = [], ""
+        for value, condition in cases.args:
+            terms.append(f"{not_yet}{self._indicator(condition)}*({self._print(value)})")
+            not_yet += f"(1 - {self._indicator(condition)})*"
+        if cases.args[-1].cond is not S.true:
+            raise InputError("model: a Piecewise needs a last case whose condition is True")
+        return f"({' + '.join(terms)})"
+
+    def _indicator(self, condition: Basic) -> str:
+        """1 where it holds, and otherwise 0."""
+        match condition:
+            case sympy.GreaterThan() | sympy.LessThan():
+                return f"step({self._print(condition.gts - condition.lts)})"
+            case sympy.Eq():
+                return f"(1 - abs(sign({self._print(condition.lhs - condition.rhs)})))"
+            case sympy.And():
+                return f"({'*'.join(map(self._indicator, condition.args))})"
+            case sympy.StrictGreaterThan() | sympy.StrictLessThan() | sympy.Ne() | sympy.Or():
+                return f"(1 - {self._indicator(sympy.to_nnf(~condition, simplify=False))})"
+        if condition is not S.true:
+            raise InputError(f"model: the condition {condition} is not made of comparisons")
+        return "1"
+
     def _print_Abs(self, call: Expr) -> str:
         return f"abs({self._print(call.args[0])})"
 
@@ -63,6 +97,16 @@ class _Latex(LatexPrinter):
     def __init__(self, labels: dict[Basic, str]) -> None:
         super().__init__({"imaginary_unit": "ri"})
         self._labels = labels
+
+    def _print_When(self, call: Expr, exp: str | None = None) -> str:
+        return rf"\left({self._print(call.expanded())}\right)" + (f"^{{{exp}}}" if exp else "")
+
+    def _print_RealFunction(self, call: Expr, exp: str | None = None) -> str:
+        arguments = ", ".join(map(self._print, call.args))
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\operatorname{{{call.func.__name__}}}{power}\left({arguments}\right)"
+
+    _print_floor = _print_sign = _print_RealFunction
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         label = self._labels.get(symbol) or latex_name(symbol.name)
@@ -153,9 +197,14 @@ def _blocks(system: System, explicit: Explicit) -> Iterator[list[tuple[Symbol, b
         if rows := [(state[n], explicit.rows[n]) for n in range(first, last)]:
             yield [(symbol, True, _grouped(row, symbol, moving)) for symbol, row in rows]
     named = dict(explicit.definitions)
-    named |= {Symbol(k): value for k, value in explicit.outputs.items() if str(value) != k}
+    named |= {Symbol(k): value for k, value in explicit.outputs.items() if not _is_alias(k, value)}
     if named:
         yield [(symbol, False, _spread(value)) for symbol, value in named.items()]
+
+
+def _is_alias(name: str, value: Expr) -> bool:
+    """Such as the output r, or r_a, for the definition r."""
+    return str(value) == name or (str(value) in ("r", "v") and name.startswith(f"{value}_"))
 
 
 def _spread(value: Expr) -> list[Group]:

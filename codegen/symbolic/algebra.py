@@ -9,6 +9,8 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, Indexed, Symbol
 
+from circumulant.codegen.symbolic.functions import When
+
 _REAL_VALUED = (sympy.re, sympy.im, sympy.Abs, sympy.arg)
 _TINY = sympy.Rational(1, 10**300)
 
@@ -97,6 +99,8 @@ def differential(expression: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
             return sympy.re(conjugate(args[0]) * changes[0], evaluate=False) / (expression + _TINY)
         case sympy.arg():
             return sympy.im(changes[0] / args[0], evaluate=False)
+        case When():
+            return When(args[0], changes[1])
         case Convolution():
             left, right, last = args
             if left == right:
@@ -122,7 +126,7 @@ def charge(expression: Expr, of_leaf: Callable[[Expr], int | None]) -> int | Non
     match expression:
         case sympy.Add():
             return charges[0] if len(set(charges)) == 1 else None
-        case sympy.Mul():
+        case sympy.Mul() | When():
             return sum(charges)
         case sympy.Pow() if expression.exp.is_Integer:
             return charges[0] * int(expression.exp)

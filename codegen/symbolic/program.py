@@ -62,12 +62,15 @@ class Program:
         self.moments: set[Symbol] = set()
         self.charges: dict[Basic, int | None] = {}
         self.parameters: dict[str, Symbol] = {}
+        self.inputs: dict[str, Symbol] = {}  # recorded functions of time
+        self.firing_rates: set[str] = set()  # names of what is never negative
         self.time = Symbol(self.fresh("t"), real=True)
         self.charges[self.time] = 0
         self.latex[self.time] = "t"
         self.state = self.array("state")
         self.direction = self.array("direction")
         self.rate = self.array("rate")
+        self.work = self.array("work")
 
     def fork(self) -> "Program":
         """A copy that can grow without changing this one."""
@@ -89,6 +92,11 @@ class Program:
         self.constants.add(symbol)
         self.charges[symbol] = 0
         return symbol
+
+    def input(self, name: str) -> None:
+        symbol = self.inputs[name] = Symbol(name, real=True)
+        self.charges[symbol] = 0
+        self.latex[symbol] = f"{latex_name(name)}(t)"
 
     def define(self, name: str, value: Expr, latex: str = "") -> Symbol:
         """Give `value` a name that is declared, or comes from `fresh`."""
@@ -145,6 +153,7 @@ class Program:
     def unfoldings(self, expression: Expr) -> Iterator[Expr]:
         """It, and then with ever more of its names written out, while it stays small."""
         named = {entry.target: entry.value for entry in self.assignments if entry.indices is None}
+        named |= {x: sympy.Dummy(nonnegative=True) for x in named if str(x) in self.firing_rates}
         while algebra.size(expression) <= 4 * _LARGEST_UNNAMED:
             yield expression
             if named.keys().isdisjoint(expression.free_symbols):

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from circumulant.core.model.evaluate import Inputs, evaluate, input_key
+from circumulant.core.model.evaluate import NUMPY, Inputs, evaluate, input_key
+from circumulant.core.model.functions import REAL_ONLY
 from circumulant.core.model.rational import as_quotient, require_no_pole_inside
 from circumulant.core.model.tree import Node, walk
 from circumulant.core.model.types import Component, Model, Variable
@@ -15,6 +16,16 @@ _ROUNDING = 1e-12
 _WEIGHT_SLACK = 1e-9
 _LARGEST_CONCENTRATION = 1e8
 _PROBES = 64
+
+
+def _generic(*arguments: Any) -> Any:
+    return 0.6 + 0.3 * np.sin(sum(np.real(x) for x in arguments if not callable(x)))
+
+
+# A gate that is closed wherever we look must not hide a complex factor.
+_OPEN_GATES = replace(
+    NUMPY, functions={**NUMPY.functions, **dict.fromkeys([*REAL_ONLY, "input"], _generic)}
+)
 
 
 class _Probe:
@@ -42,7 +53,7 @@ class _Probe:
         return self._uniform(0.1, 0.9) * np.exp(1j * self._uniform(0, 2 * np.pi))
 
     def is_real(self, node: Node) -> bool:
-        values = np.atleast_1d(evaluate(node, self._parameters, self._inputs))
+        values = np.atleast_1d(evaluate(node, self._parameters, self._inputs, _OPEN_GATES))
         values = values[np.isfinite(values)]
         return bool(np.all(abs(values.imag) <= _ROUNDING * max(abs(values), default=0)))
 
@@ -76,6 +87,10 @@ def require_real_dynamics(model: Model) -> None:
             if not probe.is_real(node):
                 term = probe.complex_term(node)
                 raise term.span.error(f"the term {term.span.text} is not real; use re() or im()")
+    for call in walk(*model.dynamics(), *model.outputs.values()):
+        for argument in call.args if call.calls(*REAL_ONLY) else ():
+            if "phasor" not in argument.kinds and not probe.is_real(argument):
+                raise argument.span.error(f"{call.name}() takes real arguments; use re() or abs()")
 
 
 def check_fixed_indices(model: Model) -> None:
@@ -95,6 +110,11 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
         as_quotient(mean.args[0], lambda node: 1)
         require_no_pole_inside(mean, parameters)
     for population in model.populations:
+        if neurons := population.neurons:
+            message = "the factor of V^2 must be positive"
+            values.require_between(neurons.curvature, message, 1e-300, np.inf)
+            for rate in neurons.initial_rates:
+                values.require_between(rate, "a firing rate must not be negative", 0, np.inf)
         for width in population.lorentzian.values():
             values.require_between(width, "a half-width must not be negative", 0, np.inf)
         if stable := population.stable_noise:

@@ -9,35 +9,37 @@ from typing import Any
 
 import numpy as np
 
+from circumulant.core.model.functions import FUNCTIONS, when
 from circumulant.core.model.tree import Node
 
 Inputs = dict[Any, Any]
 Function = Callable[[Inputs], Any]
 
-FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh,
-    "tanh": np.tanh, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "re": np.real, "im": np.imag,
-    "conj": np.conj, "abs": np.abs, "arg": np.angle,
-}  # fmt: skip
-
 
 @dataclass(frozen=True)
 class Arithmetic:
+    """`functions` also has "when", and "input" of a recording and a time."""
+
     number: Callable[[Fraction], Any]
     constants: Mapping[str, Any]
-    functions: Mapping[str, Callable[[Any], Any]]
+    functions: Mapping[str, Callable[..., Any]]
 
 
 NUMPY = Arithmetic(
-    np.float64, {"pi": np.float64(np.pi), "E": np.float64(np.e), "I": np.complex128(1j)}, FUNCTIONS
+    np.float64,
+    {"pi": np.float64(np.pi), "E": np.float64(np.e), "I": np.complex128(1j)},
+    FUNCTIONS | {"when": when, "input": lambda recording, t: recording(t)},
 )
 
 
-def evaluate(node: Node, parameters: Mapping[str, Any], inputs: Inputs | None = None) -> Any:
+def evaluate(
+    node: Node, parameters: Mapping[str, Any], inputs: Inputs | None = None,
+    arithmetic: Arithmetic = NUMPY,
+) -> Any:  # fmt: skip
     """The value in NumPy, where a mistake gives NaN or infinity for the caller to report."""
     arrays = {name: np.asarray(parameters[name], float) for name in _parameters_of(node)}
     with np.errstate(all="ignore"):
-        return Binder(arrays).bind(node)(dict(inputs or {}))
+        return Binder(arrays, arithmetic).bind(node)(dict(inputs or {}))
 
 
 def _parameters_of(node: Node) -> list[str]:
@@ -78,8 +80,13 @@ class Binder:
             case "definition":
                 return _remembered(node.args[0], self.bind(node.args[0]))
             case "call":
-                function, argument = self._arithmetic.functions[node.name], self.bind(node.args[0])
-                return lambda inputs: function(argument(inputs))
+                function, arguments = self._arithmetic.functions[node.name], self._all(node.args)
+                return lambda inputs: function(*(argument(inputs) for argument in arguments))
+            case "input":
+                look_up = self._arithmetic.functions["input"]
+                return lambda inputs: look_up(node.recording, inputs["time"])
+            case "average":
+                return self._average(*self._all(node.args))
             case "sum":
                 return self._folded(operator.add, node.args)
             case "product":
@@ -88,6 +95,28 @@ class Binder:
                 base, exponent = map(self.bind, node.args)
                 return lambda inputs: base(inputs) ** exponent(inputs)
         return operator.itemgetter(input_key(node))
+
+    def _all(self, nodes: tuple[Node, ...]) -> list[Function]:
+        return [self.bind(node) for node in nodes]
+
+    def _average(self, function: Function, *moments: Function) -> Function:
+        """By a quadrature on equally spaced phases, whose weights have these moments."""
+        count, constants = 2 * len(moments) + 1, self._arithmetic.constants
+        exp, re = self._arithmetic.functions["exp"], self._arithmetic.functions["re"]
+        phases = [2 * constants["pi"] * n / count for n in range(count)]
+        share = self._arithmetic.number(Fraction(1, count))
+
+        def average(inputs: Inputs) -> Any:
+            # What is remembered of another phase does not hold here.
+            fresh = {k: v for k, v in inputs.items() if "phase" not in getattr(k, "kinds", ())}
+            a, total = [moment(inputs) for moment in moments], 0
+            for phase in phases:
+                waves = (x * exp(-k * phase * constants["I"]) for k, x in enumerate(a, 1))
+                weight = (1 + 2 * re(sum(waves))) * share
+                total = total + weight * function({**fresh, "phase": phase})
+            return total
+
+        return average
 
     def _folded(self, combine: Callable[[Any, Any], Any], args: tuple[Node, ...]) -> Function:
         varying = [self.bind(arg) for arg in args if not arg.is_constant]

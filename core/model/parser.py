@@ -3,28 +3,36 @@
 sum     = product { ("+" | "-") product }
 product = signed { ("*" | "/") signed }
 signed  = { "+" | "-" } atom [ ("^" | "**") signed ]
-atom    = number | name | name "(" sum ")" | "(" sum ")"
+atom    = number | name | name "(" sum { "," sum } ")" | "(" sum ")"
 """
 
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from circumulant.core import limits
 from circumulant.core.errors import unknown
-from circumulant.core.model.evaluate import FUNCTIONS, evaluate
+from circumulant.core.model import gates
+from circumulant.core.model.evaluate import evaluate
+from circumulant.core.model.functions import ARITIES, FUNCTIONS, REAL_ONLY
 from circumulant.core.model.tree import Kind, Node, Span
 from circumulant.core.text import MINUS_SIGNS, normal_name
 
 Resolver = Callable[[str, Span], Node]
+Averager = Callable[[Node, Span], Node]  # makes the mean of a function of the phase
 
 CONSTANTS = {"pi": "pi", "π": "pi", "I": "I", "E": "E"}
 
-_ALIASES = {"conjugate": "conj", "Abs": "abs", "Re": "re", "Im": "im", "ln": "log"}
+_ALIASES = {
+    "conjugate": "conj", "Abs": "abs", "Re": "re", "Im": "im", "ln": "log", "arctan": "atan",
+    "Min": "min", "Max": "max", "Mod": "mod",
+}  # fmt: skip
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 # One character for one, so that columns stay those of the user's text.
 _PASTED = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("×·⋅∗", "*"))
@@ -54,21 +62,47 @@ def builtin_constant(name: str, span: Span) -> Node:
     return Node("constant", span, name=CONSTANTS[name])
 
 
-def parse(text: str, where: str, resolve: Resolver = builtin_constant) -> Node:
+def parse(
+    text: str, where: str, resolve: Resolver = builtin_constant, average: Averager | None = None
+) -> Node:
     """Parse `text`; `where` opens every error message, and `resolve` turns names into nodes."""
     limits.at_most(f"{where}: the length of the expression", len(text), limits.EXPRESSION_LENGTH)
-    return _Parser(text, where, resolve).expression()
+    return _Parser(text, where, resolve, average).expression()
+
+
+def formula(text: str, span: Span, **parts: Node) -> Node:
+    """A tree around the user's `parts`. Any error in it points at `span`."""
+
+    def placed(node: Node) -> Node:
+        if node in parts.values():
+            return node
+        return replace(node, span=span, args=tuple(map(placed, node.args)))
+
+    def resolve(name: str, place: Span) -> Node:
+        return parts.get(name) or builtin_constant(name, place)
+
+    return placed(parse(text, span.where, resolve))
+
+
+def names_in(text: str) -> set[str]:
+    """Those that stand for values, and not for functions."""
+    tokens = pairwise(_tokens(text))
+    return {normal_name(t.text) for t, after in tokens if t.kind == "name" and after.text != "("}
+
+
+def _tokens(text: str) -> list[_Token]:
+    tokens = [
+        _Token(match.lastgroup or "", match.group(), *match.span())
+        for match in _TOKEN.finditer(text.translate(_PASTED))
+        if match.lastgroup != "space"
+    ]
+    return [*tokens, _Token("end", "", len(text), len(text))]
 
 
 class _Parser:
-    def __init__(self, text: str, where: str, resolve: Resolver) -> None:
-        self.text, self.where, self.resolve = text, where, resolve
-        self.tokens = [
-            _Token(match.lastgroup or "", match.group(), *match.span())
-            for match in _TOKEN.finditer(text.translate(_PASTED))
-            if match.lastgroup != "space"
-        ]
-        self.tokens.append(_Token("end", "", len(text), len(text)))
+    def __init__(self, text: str, where: str, resolve: Resolver, average: Averager | None) -> None:
+        self.text, self.where, self.resolve, self.average = text, where, resolve, average
+        self.tokens = _tokens(text)
         self.position = 0
         self.nesting = 0
 
@@ -95,7 +129,9 @@ class _Parser:
             if operator.text == "/":
                 factor = self.node("power", operator.start, factor, self.minus_one(operator.start))
             factors.append(factor)
-        return factors[0] if len(factors) == 1 else self.node("product", start, *factors)
+        if len(factors) == 1:
+            return factors[0]
+        return gates.guarded(self.node("product", start, *factors))
 
     def signed(self) -> Node:
         start = self.next.start
@@ -136,16 +172,47 @@ class _Parser:
         name = _ALIASES.get(token.text, token.text)
         if name not in (*FUNCTIONS, "mean"):
             message = unknown("function", name, [*FUNCTIONS, "mean"])
-            raise self.span_of(token).error(f"{message} (a product needs '*')")
+            advice = "a product needs '*', and an input stands by its name alone"
+            raise self.span_of(token).error(f"{message} ({advice})")
+        first, *others = arguments = self.arguments(token, name)
+        if name == "mean":
+            return self.mean(token, first)
+        for argument in arguments if name in REAL_ONLY else ():
+            if not argument.uses and np.imag(evaluate(argument, {})):
+                raise argument.span.error(f"{name}() takes real arguments")
+        if name not in ("min", "max"):
+            return self.node("call", token.start, *arguments, name=name)
+        for other in others:
+            first = self.node("call", token.start, first, other, name=name)
+        return first
+
+    def arguments(self, token: _Token, name: str) -> list[Node]:
         self.take()
-        argument = self.sum()
+        arguments, wanted = [self.sum()], ARITIES.get(name, 1)
+        while self.next.text == ",":
+            comma = self.take()
+            if len(arguments) == wanted and name not in ("min", "max"):
+                count = "one argument" if wanted == 1 else f"{wanted} arguments"
+                raise self.span_of(comma).error(
+                    f"unexpected ','; decimals take a point, and {name}() takes {count}"
+                )
+            arguments.append(self.sum())
         self.expect(")")
-        if name != "mean":
-            return self.node("call", token.start, argument, name=name)
+        if len(arguments) < wanted:
+            usage = "pulse(t, start, stop)" if name == "pulse" else f"{name}(x, y)"
+            raise self.span_of(token).error(f"an argument is missing: write {usage}")
+        return arguments
+
+    def mean(self, token: _Token, argument: Node) -> Node:
         populations = [population for kind, population in argument.uses if kind == "phasor"]
+        if "voltage" in argument.kinds:
+            raise argument.span.error("mean() does not take V; the mean voltage is v")
+        if self.average and "phase" in argument.kinds and not populations:
+            span = Span(self.where, self.text, token.start, self.tokens[self.position - 1].end)
+            return self.average(argument, span)
         if len(populations) != 1 or "phase" in argument.kinds:
             raise argument.span.error(
-                "mean() takes a function of one population's z, such as z_a, and not of phi"
+                "mean() takes a function of one population's z, such as z_a, or else of its phi"
             )
         return self.node("mean", token.start, argument, name=populations[0])
 
@@ -191,7 +258,7 @@ class _Parser:
         if token.kind in ("name", "number") or token.text == "(":
             message = f"an operator is missing before {token.text!r}; a product needs '*'"
         elif token.text == ",":
-            message = "unexpected ','; decimals take a point, and functions take one argument"
+            message = "unexpected ','; decimals take a point"
         else:
             message = f"unexpected {token.text!r}" if token.text else "')' is missing"
         raise self.span_of(token).error(message)

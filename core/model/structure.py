@@ -18,10 +18,11 @@ def vanishes(root: Node, parameters: Mapping[str, Any]) -> Any:
     def is_zero(node: Node) -> Any:
         if node.is_constant:
             return evaluate(node, parameters) == 0
-        if node.kind not in ("sum", "product", "definition"):
+        is_product = node.kind == "product" or node.calls("when")
+        if not is_product and node.kind not in ("sum", "definition"):
             return np.False_
         parts = np.broadcast_arrays(*map(is_zero, node.args))
-        return np.any(parts, axis=0) if node.kind == "product" else np.all(parts, axis=0)
+        return np.any(parts, axis=0) if is_product else np.all(parts, axis=0)
 
     return is_zero(root)
 
@@ -47,4 +48,4 @@ def highest_harmonic(root: Node, parameters: Mapping[str, float]) -> int:
             return bound(base) * float(abs(evaluate(exponent, parameters)))
         return (sum if node.kind == "product" else max)(map(bound, node.args))
 
-    return math.ceil(bound(root) - 1e-6)
+    return math.ceil(np.nan_to_num(bound(root), posinf=1e9) - 1e-6)

@@ -9,13 +9,16 @@ from functools import cached_property
 from typing import Literal
 
 from circumulant.core.errors import InputError, shorten
+from circumulant.core.recording import Recording
 
 Kind = Literal[
     "number", "constant", "parameter", "variable", "time", "phase", "moment", "phasor",
-    "definition", "sum", "product", "power", "call", "mean",
+    "definition", "sum", "product", "power", "call", "mean", "average", "input", "voltage",
 ]  # fmt: skip
 
-INPUTS = frozenset({"parameter", "variable", "time", "phase", "moment", "phasor", "mean"})
+INPUTS = frozenset(
+    {"parameter", "variable", "time", "phase", "moment", "phasor", "mean", "voltage"}
+)
 _CONTEXT = 36
 
 
@@ -49,7 +52,9 @@ class Node:
 
     `name` is that of the function, constant, parameter, variable or definition; for a moment,
     phasor or mean it is the population's. `number` is a literal's value or a moment's index.
-    A definition holds its body, so a tree is complete without its model.
+    A definition holds its body, and an input its `recording`, so a tree is complete without its
+    model. An average is the mean of a function of the phase; its other arguments are the moments
+    that it needs.
     """
 
     kind: Kind
@@ -57,6 +62,7 @@ class Node:
     args: tuple[Node, ...] = ()
     name: str = ""
     number: Fraction = Fraction(0)
+    recording: Recording | None = None
 
     @cached_property
     def uses(self) -> frozenset[tuple[str, str]]:
@@ -64,6 +70,8 @@ class Node:
         below = frozenset(use for arg in self.args for use in arg.uses)
         if self.kind == "mean":
             below -= {("phasor", self.name)}
+        elif self.kind == "average":
+            below -= {("phase", ""), ("phase", self.name)}
         return below | {(self.kind, self.name)} if self.kind in INPUTS else below
 
     @cached_property
@@ -78,6 +86,9 @@ class Node:
     def is_constant(self) -> bool:
         """Whether the value is fixed once the parameters are."""
         return self.kinds <= {"parameter"}
+
+    def calls(self, *names: str) -> bool:
+        return self.kind == "call" and self.name in names
 
     def __repr__(self) -> str:
         return f"<{self.span.text}>"

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from circumulant.core.model.tree import Node, walk
+from circumulant.core.recording import Recording
 from circumulant.core.sample import Sample
 
 
@@ -38,6 +39,16 @@ class StableNoise:
 
 
 @dataclass(frozen=True)
+class Neurons:
+    """What a `voltage` population has beside its phase equation."""
+
+    voltage: Node  # as written
+    curvature: Node  # the factor of V^2
+    rate_name: str  # of the definition that is the firing rate
+    initial_rates: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
 class Population:
     name: str
     velocity: Node
@@ -45,6 +56,7 @@ class Population:
     stable_noise: StableNoise | None
     lorentzian: Mapping[str, Node]
     initial: tuple[Component, ...]
+    neurons: Neurons | None = None
 
     @property
     def damping_sources(self) -> list[Node]:
@@ -77,6 +89,7 @@ class Model:
     definitions: Mapping[str, Node] = field(repr=False)
     outputs: Mapping[str, Node] = field(repr=False)
     document: Mapping[str, Any] = field(repr=False)
+    inputs: Mapping[str, Recording] = field(repr=False, default_factory=dict)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -92,7 +105,7 @@ class Model:
 
     @property
     def declared_names(self) -> tuple[str, ...]:
-        return (*self.parameters, *self.definitions, *self.variable_names)
+        return (*self.parameters, *self.definitions, *self.variable_names, *self.inputs)
 
     @property
     def starts_on_manifold(self) -> bool:

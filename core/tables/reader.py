@@ -2,7 +2,7 @@
 
 import math
 import re
-from array import array
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -11,30 +11,29 @@ import numpy as np
 
 from circumulant.core import limits
 from circumulant.core.errors import InputError, shorten, unknown, warn
+from circumulant.core.tables import roles
+from circumulant.core.tables.columns import (
+    Choice,
+    Hours,
+    Numbers,
+    check_decimal,
+    open_array,
+    position,
+    rows_of,
+)
 from circumulant.core.tables.dialect import (
-    MISSING,
-    NUMBER,
-    Dialect,
-    cells_of,
     doubtful_header,
-    is_comment,
-    is_index,
-    lines_of,
     sniff,
 )
 from circumulant.core.tables.phases import Phases
-from circumulant.core.text import check_file, normal_name, read_text
+from circumulant.core.text import check_file, read_text
 from circumulant.core.types import Array
 
 _LARGEST_RADIANS = 6.3  # 2π, rounded up as a table might
-_INDEX_NAME = re.compile(r"|#|i|k|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
-_PHASE_NAME = re.compile(r"phase|phi|theta|angle|deg|rad|[θφ°]", re.IGNORECASE)
+_CLOCK = "times of day"
+_PERIODS = {"radians": 2 * math.pi, "degrees": 360, _CLOCK: 24}
 _DEGREES = re.compile(r"(?<![a-z])deg(rees?)?(?![a-z])|[°º˚]", re.IGNORECASE)
 _RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
-_SUMMARIES = frozenset(["total", "sum", "mean", "average", "median", "std", "count", "min", "max"])
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-
-Choice = str | int | None
 
 
 class _Columns(NamedTuple):
@@ -49,19 +48,20 @@ def read_phases(
     unit: str | None = None,
     weights: Choice = None,
     decimal: str | None = None,
+    period: float | None = None,
 ) -> Phases:
     """Phases from a file. Columns go by name, or by number from 1.
 
     `unit` is "radians" or "degrees", and `decimal` is "point" or "comma". Each option is needed
-    only where the file is ambiguous, and then an InputError asks for it.
+    only where the file is ambiguous, and then an InputError asks for it. Data that are no angles
+    go once round the circle in a `period`; for times of day it is 24 hours.
     """
     path = Path(path)
-    for what, value, known in (
-        ("unit", unit, ("radians", "degrees")),
-        ("decimal mark", decimal, ("point", "comma")),
-    ):
-        if value is not None and value not in known:
-            raise InputError(unknown(what, value, known))
+    if unit not in (None, "radians", "degrees"):
+        raise InputError(unknown("unit", unit, ("radians", "degrees")))
+    check_decimal(decimal)
+    if period is not None and not (isinstance(period, Real) and 1e-100 < period < 1e100):
+        raise InputError(f"the period must be a positive number, not {shorten(repr(period))}")
     check_file(path, limits.TABLE_BYTES)
     text = None if path.suffix.lower() in (".npy", ".npz") else read_text(path, limits.TABLE_BYTES)
     try:
@@ -69,7 +69,7 @@ def read_phases(
             columns = _from_array(path, column, weights)
         else:
             columns = _from_text(text, column, weights, decimal)
-        phases = _phases(columns, unit)
+        phases = _phases(columns, unit, period)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if phases.missing:
@@ -77,7 +77,7 @@ def read_phases(
     return phases
 
 
-def _phases(columns: _Columns, unit: str | None) -> Phases:
+def _phases(columns: _Columns, unit: str | None, period: float | None) -> Phases:
     angles, weights, units = columns
     missing = np.isnan(angles) if weights is None else np.isnan(angles) | np.isnan(weights)
     if missing.all():
@@ -89,20 +89,19 @@ def _phases(columns: _Columns, unit: str | None) -> Phases:
     if unit and units - {unit}:
         raise InputError(f"it marks its phases as {min(units)}, against --unit {unit}")
     unit = unit or min(units, default=None)
-    largest = abs(angles).max()
-    if unit is None and _LARGEST_RADIANS < largest < math.inf:
+    largest, period = abs(angles).max(), period or _PERIODS.get(unit or "")
+    if period is None and _LARGEST_RADIANS < largest < math.inf:
         raise InputError(
             f"the values reach {largest:g}, above 2π, and look like degrees; "
-            "say --unit degrees or --unit radians"
+            "say --unit degrees or --unit radians, or give their --period"
         )
-    return Phases(np.radians(angles) if unit == "degrees" else angles, weights, int(missing.sum()))
+    return Phases(
+        angles * (2 * math.pi / period) if period else angles, weights, int(missing.sum())
+    )
 
 
 def _from_array(path: Path, column: Choice, weights: Choice) -> _Columns:
-    try:
-        table = np.lib.format.open_memmap(path, "r")
-    except Exception as error:  # NumPy parses the header as Python, with all of its errors
-        raise InputError(f"not a whole .npy file of numbers: {error}") from None
+    table = open_array(path)
     if table.ndim == 2 and len(table) == 1 and column is None and weights is None:
         table = table[0]
     names = list(table.dtype.names or ()) or None
@@ -115,9 +114,9 @@ def _from_array(path: Path, column: Choice, weights: Choice) -> _Columns:
     numeric = [n for n in range(min(len(columns), 1000)) if columns[n].dtype.kind in "fiu"]
     if not numeric:
         raise InputError(f"expected real angles, not values of type {table.dtype}")
-    weight = None if weights is None else _position(weights, names, len(columns))
+    weight = None if weights is None else position(weights, names, len(columns))
     others = [n for n in numeric if n != weight]
-    phase = _only(others, names) if column is None else _position(column, names, len(columns))
+    phase = roles.only(others, names) if column is None else position(column, names, len(columns))
     if phase == weight or any(columns[n].dtype.kind not in "fiu" for n in (phase, weight or phase)):
         raise InputError("phases and weights must be different columns of real numbers")
     counts = None if weight is None else np.array(columns[weight], float)
@@ -132,141 +131,38 @@ def _from_text(text: str, column: Choice, weights: Choice, decimal: str | None) 
     header, width = dialect.header, dialect.width
     if header and doubtful_header(dialect):
         warn(f"{shorten(' '.join(header))!r} is read as a heading, and not as a row of data")
-    angles, counts = _Numbers(decimal), _Numbers(decimal)
+    angles, counts = Numbers(decimal), Numbers(decimal)
     if len(dialect.rows) == 1 and not header and width > 2 and column is weights is None:
+        angles = angles if dialect.numeric else Hours(decimal)
         for cell in dialect.rows[0]:  # all the phases on one line
             angles.add(cell, dialect.first_line)
-        return _Columns(angles.array(), None, angles.units)
+        return _Columns(angles.array(), None, angles.units if dialect.numeric else {_CLOCK})
 
-    weight = None if weights is None else _position(weights, header, width)
-    candidates = [n for n in dialect.numeric if n != weight]
-    has_index = len(candidates) > 1 and _is_index_column(dialect, candidates)
-    others = [n for n in candidates[has_index:] if not header or header[n].lower() != "index"]
+    weight = None if weights is None else position(weights, header, width)
     phase = (
-        _only(others or candidates, header) if column is None else _position(column, header, width)
+        roles.phase_column(dialect, weight) if column is None else position(column, header, width)
     )
     if phase == weight:
         raise InputError("phases and weights must be different columns")
-    for number, line in lines_of(text):
-        if number < dialect.first_line or (line[0] not in "-0123456789" and is_comment(line)):
-            continue
-        cells = cells_of(line, dialect.separator)
-        if not any(cells):
-            continue
-        if len(cells) != width:
-            cells = _fitted(cells, dialect, number)
-        if width > 1 and not cells[0][:1].isdigit():
-            _require_data_row(cells, has_index and candidates[0] == 0, number)
+    if weight is None:
+        roles.point_out_counts(dialect, phase)
+    candidates = [n for n in dialect.numeric if n != weight]
+    has_index = roles.starts_with_index(dialect, candidates) and candidates[0] == 0
+    angles = Hours(decimal) if phase in dialect.clocks else angles
+    for number, cells in rows_of(text, dialect, has_index):
         angles.add(cells[phase], number)
         if weight is not None:
             counts.add(cells[weight], number)
     _require_plain_counts(counts, angles)
-    units = angles.units | _units_in(header[phase] if header else "")
+    units = {_CLOCK} if phase in dialect.clocks else angles.units | _units_in(dialect.name(phase))
     return _Columns(angles.array(), None if weight is None else counts.array(), units)
 
 
-class _Numbers:
-    """One column's values, and what their spelling says."""
-
-    def __init__(self, decimal: str | None) -> None:
-        self.values = array("d")
-        self.units: set[str] = set()
-        self.mark = {"point": ".", "comma": ",", None: ""}[decimal]
-        self.grouped: list[str] | None = []  # the marked values, while all look like 1,234
-
-    def add(self, cell: str, line: int) -> None:
-        found = NUMBER.fullmatch(cell)
-        if not found:
-            if cell.lower() not in MISSING:
-                raise InputError(f"line {line}: {shorten(cell)!r} is not a number")
-            self.values.append(math.nan)
-            return
-        digits, unit = found.groups()
-        if unit:
-            self.units.add("radians" if unit.lower() == "rad" else "degrees")
-        if mark := "." if "." in digits else "," if "," in digits else "":
-            if mark != (self.mark or mark):
-                raise InputError(
-                    f"line {line}: {cell!r} has {mark!r}, and the decimal mark is {self.mark!r}"
-                )
-            self.mark = mark
-            if self.grouped is not None:
-                self.grouped = [cell] if _GROUPED.fullmatch(digits) else None
-        self.values.append(float(digits.replace(",", ".")))
-
-    def array(self) -> Array:
-        return np.frombuffer(self.values)
-
-
-def _require_plain_counts(counts: _Numbers, angles: _Numbers) -> None:
+def _require_plain_counts(counts: Numbers, angles: Numbers) -> None:
     if counts.grouped and counts.mark != angles.mark:
         raise InputError(
             f"the weight {counts.grouped[0]!r} may have a thousands separator; write counts without"
         )
-
-
-def _fitted(cells: list[str], dialect: Dialect, line: int) -> list[str]:
-    if any(cells[dialect.width :]) or (len(cells) < dialect.width and not dialect.separator):
-        raise InputError(f"line {line} has {len(cells)} columns, and the table has {dialect.width}")
-    return cells + [""] * (dialect.width - len(cells))
-
-
-def _require_data_row(cells: list[str], has_index: bool, line: int) -> None:
-    if has_index or cells[0].lower().rstrip(":") in _SUMMARIES:
-        raise InputError(
-            f"line {line} starts with {shorten(cells[0])!r} and is no row of data; "
-            "remove it, or put '#' before it"
-        )
-
-
-def _is_index_column(dialect: Dialect, candidates: list[int]) -> bool:
-    """Whether the first numeric column only numbers the rows."""
-    first, second = ([row[n] for row in dialect.rows if n < len(row)] for n in candidates[:2])
-    first = (
-        [cell for cell in first if cell.isdigit()]
-        if len(first) > 3 and candidates[0] == 0
-        else first
-    )
-    if len(first) < max(len(dialect.rows) - 2, 1):
-        return False
-    if dialect.header and _INDEX_NAME.fullmatch(dialect.header[candidates[0]]):
-        return is_index(first, allow_gaps=True)
-    names = [dialect.header[n] if dialect.header else "" for n in candidates[:2]]
-    if _PHASE_NAME.search(names[0]) or not is_index(first):
-        return False
-    # Degrees 0, 1, 2, ... beside their counts look just like an index beside whole degrees.
-    return bool(_PHASE_NAME.search(names[1])) or not all(cell.isdigit() for cell in second)
-
-
-def _only(candidates: list[int], names: list[str] | None) -> int:
-    if not candidates:
-        raise InputError("it has no column of numbers beside the weights")
-    if len(candidates) > 1:
-        listed = ", ".join(names[n] if names and names[n] else str(n + 1) for n in candidates)
-        raise InputError(
-            f"it has several numeric columns ({shorten(listed, 200)}); "
-            "choose with --column NAME or its number, counted from 1"
-        )
-    return candidates[0]
-
-
-def _position(choice: str | int, names: list[str] | None, width: int) -> int:
-    wanted = str(choice).strip()
-    for spelling in (str, _simplified):
-        matches = [n for n, name in enumerate(names or ()) if spelling(name) == spelling(wanted)]
-        if len(matches) > 1:
-            raise InputError(
-                f"several columns are called {wanted!r}; give its number, counted from 1"
-            )
-        if matches:
-            return matches[0]
-    if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= width:
-        return int(wanted) - 1
-    raise InputError(f"{unknown('column', wanted, names or ())} (numbers go from 1 to {width})")
-
-
-def _simplified(name: str) -> str:
-    return re.sub(r"\s*[(\[].*[)\]]$", "", normal_name(name)).casefold()
 
 
 def _units_in(name: str) -> set[str]:

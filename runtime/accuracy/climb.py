@@ -98,6 +98,8 @@ class Climb:
     def _verdict(self, solution: Solution, error: Array) -> int | None:
         if solution.status == status.UNDEFINED:
             return verdicts.UNDEFINED
+        if solution.status == status.SLIDING and len(self._scores) > 2:
+            return verdicts.SLIDING
         if error.max() <= self.plan.accuracy:
             return verdicts.REACHED if self.is_possible else verdicts.IMPOSSIBLE_START
         is_spent, is_stuck = self._spent > self.budget, self._is_stuck(solution)

@@ -9,9 +9,9 @@ import numpy as np
 from circumulant.core import limits
 from circumulant.core.types import Array, Watcher
 from circumulant.runtime.accuracy.climb import Climb
-from circumulant.runtime.accuracy.plan import Plan, Rung, Solution
+from circumulant.runtime.accuracy.plan import SUMMARY_PREFIX, Plan, Rung, Solution
 from circumulant.runtime.compile.emitted import Emitted
-from circumulant.runtime.integrate import solve
+from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
 
 _BATCH_BYTES = 2**27
@@ -25,8 +25,7 @@ class Ladder:
     def __init__(self, job: Job, plan: Plan) -> None:
         self.job, self.plan = job, plan
         self.moments = self._initial_moments()
-        interval = float(job.times[1])
-        self.climbs = [Climb(plan, a.max(axis=0), interval, job.max_step) for a in self.moments]
+        self.climbs = [Climb(plan, a.max(axis=0), job.interval, job.max_step) for a in self.moments]
         # The trajectory under way, for whoever is interrupted before any has ended.
         self.underway: tuple[Rung, Job, Batch] | None = None
 
@@ -42,14 +41,15 @@ class Ladder:
 
         while groups := self._groups():
             for rung, points in groups:
-                job = self._job(rung, points)
-                batch = Batch.starting(job)
-                self.underway = rung, job, batch
-                solve.integrate(job, batch, watch)
-                if stopped:
-                    return
+                legs = []
+                for job, batch in solve.legs(self._job(rung, points)):
+                    self.underway = rung, job, batch
+                    solve.integrate(job, batch, watch)
+                    if stopped:
+                        return
+                    legs.append(list(self.solutions(rung, job, batch)))
                 overhead = _COMPILED_OVERHEAD if job.emitted.is_compiled else _INTERPRETED_OVERHEAD
-                for point, solution in zip(points, self.solutions(rung, job, batch), strict=True):
+                for point, solution in zip(points, map(_end_to_end, *legs), strict=True):
                     work = (solution.steps + solution.rejected) * (job.emitted.size + overhead)
                     self.climbs[point].take(solution, work)
             yield
@@ -58,11 +58,15 @@ class Ladder:
         cumulants, outputs = solve.observe(job, batch.states, self.plan.count)
         top = job.emitted.layout.chains(batch.states)[..., -max(rung.order // 4, 1) :]
         tails = np.nan_to_num(abs(top)).max(axis=(1, 2, 3))
+        for name, values in solve.summaries(batch).items():
+            outputs[SUMMARY_PREFIX + name] = np.broadcast_to(values[:, None], cumulants.shape[:2])
+        failures = solve.failure_times(batch)
         for n in range(job.count):
             counts = int(batch.accepted[n]), int(batch.rejected[n])
             own = {name: values[n] for name, values in outputs.items()}
             end = int(batch.status[n]), float(batch.stopped_at[n])
-            yield Solution(rung, cumulants[n], own, *end, *counts, float(tails[n]))
+            last = failures[n : n + 1], solve.last_chains(job, batch.states[n])
+            yield Solution(rung, cumulants[n], own, *end, *last, *counts, float(tails[n]))
 
     def _groups(self) -> list[tuple[Rung, list[int]]]:
         by_rung = defaultdict(list)
@@ -78,7 +82,7 @@ class Ladder:
         return groups
 
     def _bytes(self, rung: Rung) -> int:
-        return 16 * len(self.job.times) * self._module(rung).size
+        return 16 * len(self.job.times) * self.job.legs * self._module(rung).size
 
     def _module(self, rung: Rung) -> Emitted:
         return self.plan.methods[rung.method].module.at_order(rung.order)
@@ -100,6 +104,21 @@ class Ladder:
         probe = self.plan.probe
         if probe is None:
             return np.zeros((self.job.count, 1, 0))
-        with np.errstate(all="ignore"):
-            start = self.job.per_trajectory(probe.module.initial_state(self.job.parameters)).T
-            return np.asarray(np.nan_to_num(abs(probe.layout.chains(start)), nan=np.inf))
+        _, first = next(
+            solve.legs(replace(self.job, emitted=probe, times=self.job.times[:2], discard=None))
+        )
+        return np.asarray(np.nan_to_num(abs(probe.layout.chains(first.states[:, 0])), nan=np.inf))
+
+
+def _end_to_end(*legs: Solution) -> Solution:
+    if len(legs) == 1:
+        return legs[0]
+    return replace(
+        next((leg for leg in legs if leg.status != status.FINISHED), legs[-1]),
+        cumulants=np.concatenate([leg.cumulants for leg in legs]),
+        outputs={k: np.concatenate([leg.outputs[k] for leg in legs]) for k in legs[0].outputs},
+        failed_at=np.concatenate([leg.failed_at for leg in legs]),
+        steps=sum(leg.steps for leg in legs),
+        rejected=sum(leg.rejected for leg in legs),
+        tail=max(leg.tail for leg in legs),
+    )

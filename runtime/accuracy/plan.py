@@ -6,7 +6,11 @@ from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import Emitted
 
 # Why a climb ended.
-REACHED, IMPOSSIBLE_START, UNDEFINED, BROKE_DOWN, SENSITIVE, UNCONVERGED, OVER_BUDGET = range(7)
+REACHED, IMPOSSIBLE_START, UNDEFINED, BROKE_DOWN, SENSITIVE, UNCONVERGED, OVER_BUDGET, SLIDING = (
+    range(8)
+)
+
+SUMMARY_PREFIX = "summary:"
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,18 @@ class Rung:
 
 @dataclass(frozen=True)
 class Solution:
-    """One trajectory on one rung. Samples that it never reached are NaN."""
+    """One trajectory on one rung, with its legs end to end. Samples never reached are NaN.
+
+    A summary counts among the `outputs`, with its value at each sample of its leg.
+    """
 
     rung: Rung
     cumulants: Array  # (samples, populations, count)
     outputs: dict[str, Array]
     status: int
     stopped_at: float
+    failed_at: Array  # for each leg; NaN if it finished
+    last_chains: Array
     steps: int
     rejected: int
     tail: float  # the largest of the top unknowns, at any sample

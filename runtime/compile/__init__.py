@@ -1,5 +1,5 @@
 """Machine code and its cache. No other room imports Numba or LLVM.
 
 In: emitted source, and the runtime's own loops. Out: loaded modules and addresses of C functions.
-Imports `core`.
+Imports `stimuli` and `core`.
 """

@@ -10,20 +10,25 @@ import numpy as np
 from circumulant.core import limits, orders
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.layout import Layout
+from circumulant.runtime.stimuli.stimulus import Stimulus
 
 
 class Emitted:
     """The module and the layout of its state. It pickles as its source, so workers need no disk."""
 
-    def __init__(self, source: str) -> None:
-        self.source = source
+    def __init__(self, source: str, stimulus: Stimulus | None) -> None:
+        self.source, self.stimulus = source, stimulus
         self.module: Any = ModuleType("circumulant_solver")
         exec(compile(source, "<emitted solver>", "exec"), vars(self.module))
+        self.inputs = stimulus.inputs if stimulus else {}
+        for name, recording in self.inputs.items():
+            self.module._PIECES[name] = recording.times, recording.pieces
         self.order: int = self.module.ORDER
         self.populations: tuple[str, ...] = self.module.POPULATIONS
         self.size: int = self.module.SIZE
         # What the module offers to the runtime alone.
         self.kernel = getattr(self.module, "_kernel", None)
+        self.region = getattr(self.module, "_region", None)
         self.work_size: int = getattr(self.module, "_WORK", 0)
         self.strengths: Mapping[str, str] = self.module._STRENGTHS
         self.frozen: list[int] = self.module._FROZEN
@@ -34,14 +39,14 @@ class Emitted:
         self.takes_any_order = self.module.CLOSURE in limits.LINEAR_ORDERS
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load, (self.source,)
+        return load, (self.source, self.stimulus)
 
     def diagonal(self, parameters: Parameters) -> Array:
         """The real, constant factor of each entry in its own rate, which `kernel` leaves out."""
         return np.asarray(self.module._diagonal(parameters))
 
     def constants(self, parameters: Parameters) -> tuple[Array, Array]:
-        """The real and the complex numbers that `kernel` reads."""
+        """The numbers that `kernel` reads. The first reals are room for each input's piece."""
         reals, complexes = self.module._constants(parameters)
         return reals, complexes
 
@@ -49,9 +54,15 @@ class Emitted:
         """(populations, count, ...). Only a module for any order can be asked for a count."""
         return np.asarray(self.module.cumulants(state, *[count] * (count is not None)))
 
+    def order_parameters(self, state: Array) -> Array:
+        """(populations, ...)"""
+        if self.layout.lead:
+            return self.cumulants(state, 1)[:, 0]
+        return state[: self.layout.first_variable : self.layout.chain_size]
+
     def at_order(self, order: int) -> "Emitted":
         assert self.takes_any_order
-        return load(orders.with_order(self.source, order))
+        return load(orders.with_order(self.source, order), self.stimulus)
 
     @cached_property
     def kernel_identity(self) -> str:
@@ -60,5 +71,5 @@ class Emitted:
 
 
 @lru_cache(maxsize=128)
-def load(source: str) -> Emitted:
-    return Emitted(source)
+def load(source: str, stimulus: Stimulus | None) -> Emitted:
+    return Emitted(source, stimulus)

@@ -98,10 +98,23 @@ class Emitter:
         return self._minus(a[1]) or self.constant(0), a[0]
 
     def if_less(self, a: Parts, b: Parts, then: Parts, otherwise: Parts) -> Parts:
-        less, zero = self.builder.fcmp_ordered("<", a[0], b[0]), self.constant(0)
+        return self._select(self.builder.fcmp_ordered("<", a[0], b[0]), then, otherwise)
+
+    def where(self, condition: Parts, then: Parts, otherwise: Parts) -> Parts:
+        holds = self.builder.fcmp_unordered("!=", condition[0], self.constant(0))
+        return self._select(holds, then, otherwise)
+
+    def extreme(self, comparison: str, a: Parts, b: Parts) -> Parts:
+        """The larger or the smaller, or a NaN if there is one."""
+        is_nan = self.builder.fcmp_unordered("uno", a[0], a[0])
+        wins = self.builder.or_(self.builder.fcmp_ordered(comparison, a[0], b[0]), is_nan)
+        return self._select(wins, a, b)
+
+    def _select(self, holds: ir.Value, then: Parts, otherwise: Parts) -> Parts:
+        zero = self.constant(0)
         return (
-            self.builder.select(less, then[0], otherwise[0]),
-            self.builder.select(less, then[1] or zero, otherwise[1] or zero),
+            self.builder.select(holds, then[0], otherwise[0]),
+            self.builder.select(holds, then[1] or zero, otherwise[1] or zero),
         )
 
 

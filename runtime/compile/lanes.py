@@ -4,6 +4,7 @@ Emitted kernels are plain scalar code. Compiled for these types, each of their o
 one vector instruction, with no reliance on the compiler's loop vectorizer.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -83,6 +84,7 @@ def _register(
     typers = {
         1: lambda a: typed(a),
         2: lambda a, b: typed(a, b),
+        3: lambda a, b, c: typed(a, b, c),
         4: lambda a, b, c, d: typed(a, b, c, d),
     }
     type_callable(function)(lambda context: typers[arity])
@@ -128,6 +130,11 @@ def norm(value: Any) -> Any:
     return value.real**2 + value.imag**2
 
 
+def larger(a: Any, b: Any) -> Any:
+    """Quicker than np.maximum, since it may drop a NaN."""
+    return np.where(a < b, b, a)
+
+
 def times_i(value: Any) -> Any:
     return 1j * value
 
@@ -157,7 +164,11 @@ _register(operator.neg, 1, _any, "negate")
 _register(np.conj, 1, _any, "conjugate")
 _register(np.real, 1, _never, lambda _, emitter, a: (a[0], None))
 _register(np.imag, 1, _never, lambda _, emitter, a: (a[1] or emitter.constant(0), None))
-_register(np.maximum, 2, _never, lambda _, emitter, a, b: emitter.if_less(a, b, b, a))
+_register(larger, 2, _never, lambda _, emitter, a, b: emitter.if_less(a, b, b, a))
+_register(np.maximum, 2, _never, lambda _, emitter, a, b: emitter.extreme(">", a, b))
+_register(np.minimum, 2, _never, lambda _, emitter, a, b: emitter.extreme("<", a, b))
+_register(np.where, 3, _any, "where")
+_register(np.mod, 2, _never, _lane_by_lane(lambda x, period: np.mod(x, period), _never))
 _register(norm, 1, _never, "norm")
 _register(times_i, 1, lambda kind: True, "times_i")
 _register(if_less, 4, _any, "if_less")
@@ -165,7 +176,7 @@ _register(operator.pow, 2, _any, _lane_by_lane(lambda base, exponent: base**expo
 _function: Any
 for _function in (np.sin, np.cos, np.tan, np.sinh, np.cosh, np.tanh, np.exp, np.log, np.sqrt):
     _register(_function, 1, _any, _lane_by_lane(_calling(_function), _any))
-for _function in (np.abs, np.angle, np.sign):
+for _function in (np.abs, np.angle, np.sign, np.floor, np.arctan, np.expm1, math.erf):
     _register(_function, 1, _never, _lane_by_lane(_calling(_function), _never))
 
 

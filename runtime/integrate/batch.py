@@ -9,11 +9,18 @@ from circumulant.core import limits
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.integrate import status
+from circumulant.runtime.integrate.summary import Summary
+from circumulant.runtime.start import Start
+from circumulant.runtime.stimuli.timetable import Timetables
 
 
 @dataclass(frozen=True)
 class Job:
-    """`count` trajectories; each parameter is a number or an array of that length."""
+    """`count` trajectories; each parameter is a number or an array of that length.
+
+    They begin at `start`, or at the model's initial state. With `discard`, they are summarized from
+    that time on. With `carried`, each goes on through those values of a parameter.
+    """
 
     emitted: Emitted
     times: Array
@@ -23,6 +30,42 @@ class Job:
     side_by_side: bool = False
     max_step: float = math.inf
     most_steps: float = limits.STEPS
+    start: Start | None = None
+    discard: float | None = None
+    carried: tuple[str, Array] | None = None
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[1] - self.times[0])
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def legs(self) -> int:
+        return len(self.carried[1]) if self.carried else 1
+
+    @property
+    def fineness(self) -> float:
+        """A summary needs the outputs followed as closely as the state."""
+        return 1 if self.discard is None else min(self.rtol**0.2, 0.5)
+
+    def fraction(self, t: float) -> float:
+        return float(t - self.times[0]) / self.duration
+
+    def timetables(self) -> Timetables:
+        landings = () if self.discard is None else (self.discard,)
+        return Timetables(
+            self.emitted.stimulus, self.parameters, self.times[0], self.times[-1], self.max_step,
+            self.fineness, landings,
+        )  # fmt: skip
+
+    def initial_states(self) -> Array:
+        """(count, size)"""
+        with np.errstate(all="ignore"):
+            states = self.per_trajectory(self.emitted.module.initial_state(self.parameters)).T
+            return self.start.put_into(states, self.emitted) if self.start else states
 
     def per_trajectory(self, values: Array) -> Array:
         """An emitted function's result, as (entries, count)."""
@@ -46,18 +89,34 @@ class Batch:
     last_state: Array  # (count, size), up to a rotation
     accepted: Array
     rejected: Array
+    summary: Summary | None
 
     @classmethod
-    def starting(cls, job: Job) -> "Batch":
-        with np.errstate(all="ignore"):
-            initial = job.per_trajectory(job.emitted.module.initial_state(job.parameters)).T
+    def starting(cls, job: Job, before: "Batch | None" = None) -> "Batch":
+        """Each trajectory goes on from the one `before` it, if that finished."""
+        initial = job.initial_states()
+        if before is not None:
+            initial = np.where(
+                before.status[:, None] == status.FINISHED, before.states[:, -1], initial
+            )
         states = np.full((job.count, len(job.times), job.emitted.size), complex(np.nan, np.nan))
         states[:, 0] = initial
         is_sound = (abs(initial) <= job.emitted.layout.bounds).all(axis=1)
         statuses = np.where(is_sound, status.INTERRUPTED, status.DIVERGED)
         statuses[~np.isfinite(initial).all(axis=1)] = status.UNDEFINED
         counts = np.zeros((2, job.count), int)
-        return cls(states, statuses, np.zeros(job.count), initial.copy(), *counts)
+        summary = (
+            None if job.discard is None else Summary(job.emitted, job.parameters_of, job.count)
+        )
+        return cls(
+            states,
+            statuses,
+            np.full(job.count, job.times[0]),
+            initial.copy(),
+            counts[0],
+            counts[1],
+            summary,
+        )
 
     @property
     def pending(self) -> list[int]:
@@ -66,3 +125,5 @@ class Batch:
     def restart(self, trajectories: Array) -> None:
         self.states[trajectories, 1:] = complex(np.nan, np.nan)
         self.status[trajectories] = status.INTERRUPTED
+        if self.summary:
+            self.summary.forget(trajectories)

@@ -13,7 +13,7 @@ import numpy as np
 from circumulant.core.types import Array
 from circumulant.runtime.compile.entries import compiled
 from circumulant.runtime.compile.fields import doubles, of_lane, width_of
-from circumulant.runtime.compile.lanes import call_kernel, if_less, norm, times_i
+from circumulant.runtime.compile.lanes import call_kernel, if_less, larger, norm, times_i
 from circumulant.runtime.compile.records import declared
 from circumulant.runtime.integrate.controller import rung_of
 from circumulant.runtime.integrate.memory import SLOTS, WEIGHTS, Weights, Workspace
@@ -101,45 +101,45 @@ def attempt(space: Workspace) -> None:
     n2, n3, n4, n5, n6 = n1[size:], n1[2 * size :], n1[3 * size :], n1[4 * size :], n1[5 * size :]
     t, h = lanes.time, lanes.duration
 
-    _rates(space, t, y, n1)
+    region = _rates(space, t, y, n1)
     turning = inertia = magnitude = 0 * h
     for i in range(size):
         charge, square = entries[i].charge, norm(y[i])
         turning = turning + charge * np.imag(np.conj(y[i]) * n1[i])
         inertia = inertia + charge * charge * square
-        magnitude = np.maximum(magnitude, (1 - entries[i].shift) * if_less(square, 1, square, 1))
+        magnitude = larger(magnitude, (1 - entries[i].shift) * if_less(square, 1, square, 1))
     spin = turning / (inertia + 1e-200)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n1[i] = n1[i] - spin * times_i(entry.charge * y[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a21 * n1[i]
-    _rates(space, t + h / 4, trial, n2)
+    crossed = norm(_rates(space, t + h / 4, trial, n2) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n2[i] = n2[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a31 * n1[i] + w.a32 * n2[i]
-    _rates(space, t + h / 4, trial, n3)
+    crossed = crossed + norm(_rates(space, t + h / 4, trial, n3) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n3[i] = n3[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e2 * y[i] + w.a41 * n1[i] + w.a43 * n3[i]
-    _rates(space, t + h / 2, trial, n4)
+    crossed = crossed + norm(_rates(space, t + h / 2, trial, n4) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n4[i] = n4[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e3 * y[i] + w.a51 * n1[i] + w.a52 * (n2[i] - n3[i]) + w.a54 * n4[i]
-    _rates(space, t + 0.75 * h, trial, n5)
+    crossed = crossed + norm(_rates(space, t + 0.75 * h, trial, n5) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n5[i] = n5[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         early = w.e4 * y[i] + w.a61 * n1[i] + w.a62 * n2[i]
         trial[i] = early + w.a63 * n3[i] + w.a64 * n4[i] + w.a65 * n5[i]
-    _rates(space, t + h, trial, n6)
+    crossed = crossed + norm(_rates(space, t + h, trial, n6) - region)
 
     error = excess = below = 0 * h
     for i in range(size):
@@ -151,20 +151,26 @@ def attempt(space: Workspace) -> None:
         # The stages at 0, 1/4, ..., 1 have a fourth difference that vanishes with the error.
         estimate = w.estimate * (n1[i] + last - 4 * (n3[i] + n5[i]) + 6 * n4[i])
         square = norm(new)
-        relative = entry.floor + entry.coarse * np.maximum(square, _NEIGHBOUR * below)
-        absolute = entry.fine * (np.maximum(magnitude, square) + _NO_SIGNAL)
+        relative = entry.floor + entry.coarse * larger(square, _NEIGHBOUR * below)
+        absolute = entry.fine * (larger(magnitude, square) + _NO_SIGNAL)
         # A sum, since a maximum could drop a NaN.
         error = error + norm(estimate) / if_less(relative, absolute, relative, absolute)
-        excess = np.maximum(excess, square * entry.inverse_bound)
+        excess = larger(excess, square * entry.inverse_bound)
         below = square
-    lanes.error, lanes.excess, lanes.spin = error, excess, spin
+    if space.closeness:  # the last stage is only near the new state
+        crossed = crossed + norm(_rates(space, t + h, trial, n2) - region)
+    lanes.error, lanes.excess, lanes.spin, lanes.crossed = error, excess, spin, crossed
 
 
 @compiled
-def _rates(space: Workspace, t: Any, state: Any, rate: Any) -> None:
+def _rates(space: Workspace, t: Any, state: Any, rate: Any) -> Any:
+    """Fills `rate`. Returns the state's region, which means something if the rates have jumps."""
+    lanes = space.lanes[0]
+    t = larger(if_less(t, lanes.closes, t, lanes.closes), lanes.opens)
     call_kernel(
         space.kernel, t, state, space.reals, space.complexes, space.scratch, rate, space.order
     )
+    return np.real(space.scratch[0])
 
 
 @compiled

@@ -6,12 +6,16 @@ from circumulant.runtime.compile.records import (
     Doubles,
     Each,
     Function,
+    Integers,
     Reals,
     Record,
     declared,
 )
 
 STAGES = 6
+PIECE = 5  # numbers that describe an input between two of its rows
+GROUP = 4  # steps of a trail that share one polynomial; no stop lies among them
+TRAIL = 1 + 256 * GROUP
 SLOTS = 32  # step sizes whose weights each lane remembers
 
 
@@ -22,7 +26,9 @@ class Lane(Record):
     trajectory: int
     sample: int  # the last one written
     time: float
-    left: float  # until the next sample
+    goal: float  # the time of the next sample or stop
+    left: float  # until then
+    longest: float
     wanted: float  # the step that the error control asks for
     step: float  # the one whose weights are in place
     duration: float  # the same, as a time
@@ -31,7 +37,16 @@ class Lane(Record):
     rejected: int
     wary: int  # steps for which it still remembers a rejection
     checkpoint: float  # the time at the last check of progress
+    stretch: int  # of its timetable
+    opens: float  # the times between which rates are taken in that stretch
+    closes: float
+    bracket: float  # if not 0, the state passes a jump within this step
+    closeness: float  # a step so short may pass the jump
+    crossed_at: float  # the time of the last such passage
+    chatter: int  # passages in quick succession
+    trailed: int  # rows of its trail
     # What the last attempt found.
+    crossed: float  # above 0 if the stages lay in different regions
     error: float  # squared, relative to the tolerance
     excess: float  # the largest squared modulus, relative to its bound
     spin: float  # the frame's angular velocity
@@ -49,6 +64,23 @@ class Entry(Record):
     coarse: float
     fine: float
     inverse_bound: float
+
+
+class Stops(Record):
+    """One lane's `Timetable`."""
+
+    stops: Doubles
+    opens: Doubles
+    closes: Doubles
+
+
+class Input(Record):
+    """A `Recording`."""
+
+    count: int  # of its times
+    times: Doubles
+    pieces: Doubles  # (count + 1, PIECE)
+    rows: Integers  # the piece that each lane is in
 
 
 class Weights(Record):
@@ -96,8 +128,8 @@ class Workspace(Record):
     diagonal: Doubles  # (width, rows)
     # The demands.
     entries: Each[Entry]
-    longest: float  # step
-    shortest: float
+    shortest: float  # step
+    closeness: float  # to which a jump in the state is located; 0 if there is none
     wariness: int  # steps for which a rejection slows the growth of the step
     slowest: float  # the least mean step, as a time, that is still progress
     budget: int  # attempts in one call
@@ -114,3 +146,13 @@ class Workspace(Record):
     samples: int
     times: Doubles
     output: Doubles  # (trajectories, samples, size), as real and imaginary parts
+    # The stimulus.
+    timetables: Each[Stops]
+    slack: float  # steps that differ by so little count as equal
+    input_count: int
+    inputs: Each[Input]
+    # The trail: the state after every step from some time on.
+    trail_from: float
+    widest_turn: float  # of the frame, in one step of the trail
+    trail_times: Doubles  # (width, TRAIL)
+    trail: Doubles  # (width, TRAIL, size), as real and imaginary parts

@@ -1,5 +1,6 @@
 """Job -> trajectories, on the back end that the module was emitted for."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,14 +31,31 @@ def integrate_and_confirm(job: Job, batch: Batch, watcher: Watcher) -> None:
     Near a threshold the chain amplifies the solver's own errors, and a blow-up could be theirs.
     """
     integrate(job, batch, watcher)
-    diverged = np.flatnonzero((batch.status == status.DIVERGED) & (batch.stopped_at > 0))
+    diverged = np.flatnonzero((batch.status == status.DIVERGED) & (batch.stopped_at > job.times[0]))
     if job.emitted.is_compiled and diverged.size and not batch.pending and job.rtol > TIGHTEST:
         batch.restart(diverged)
         integrate(replace(job, rtol=tighter(job.rtol)), batch, watcher)
 
 
+def legs(job: Job) -> Iterator[tuple[Job, Batch]]:
+    """The runs that follow one another, or the only one. Integrate each before taking the next."""
+    batch = None
+    for carried in [{job.carried[0]: x} for x in job.carried[1]] if job.carried else [{}]:
+        leg = replace(job, parameters={**job.parameters, **carried}, carried=None)
+        yield leg, (batch := Batch.starting(leg, batch))
+
+
+def summaries(batch: Batch) -> dict[str, Array]:
+    return batch.summary.arrays(batch.status == status.FINISHED) if batch.summary else {}
+
+
+def last_chains(job: Job, states: Array) -> Array:
+    """Each population's unknowns, at the last sample that one trajectory reached."""
+    return job.emitted.layout.chains(states[max(np.isfinite(states[:, 0]).sum() - 1, 0)]).copy()
+
+
 def failure_times(batch: Batch) -> Array:
-    has_failed = np.isin(batch.status, (status.DIVERGED, status.STALLED, status.UNDEFINED))
+    has_failed = np.isin(batch.status, status.FAILURES)
     return np.where(has_failed, batch.stopped_at, np.nan)
 
 

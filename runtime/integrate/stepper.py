@@ -4,21 +4,21 @@ from typing import Any
 
 from circumulant.runtime.compile.entries import loop_entry
 from circumulant.runtime.compile.fields import of_lane, width_of
-from circumulant.runtime.integrate.controller import judge
+from circumulant.runtime.integrate.controller import judge, next_step
 from circumulant.runtime.integrate.etd import attempt, commit, load_weights
-from circumulant.runtime.integrate.memory import Workspace
+from circumulant.runtime.integrate.memory import TRAIL, Workspace
 from circumulant.runtime.integrate.sampling import move_on
 from circumulant.runtime.integrate.status import RUNNING
 
 
 def advance(space: Workspace) -> int:
-    """Step all running lanes until one of them stops, or the budget is spent."""
+    """Step all running lanes until one of them stops or fills its trail, or the budget is spent."""
     lanes, width = space.lanes[0], width_of(space)
     for attempts in range(space.budget):
         for number in range(width):
             lane = of_lane(lanes, number)
-            step = lane.wanted if lane.wanted < lane.left else lane.left
-            if lane.status == RUNNING and step != lane.step:
+            step = next_step(space, lane) if lane.status == RUNNING else lane.step
+            if step != lane.step:
                 load_weights(space, number, step)
 
         attempt(space)
@@ -35,7 +35,7 @@ def advance(space: Workspace) -> int:
             lane = of_lane(lanes, number)
             if lane.taken:
                 move_on(space, lane, number)
-                stopped |= lane.status != RUNNING
+                stopped |= (lane.status != RUNNING) | (lane.trailed == TRAIL)
         if stopped:
             return attempts + 1
     return space.budget

@@ -23,6 +23,9 @@ from circumulant.core.types import Array
 from circumulant.runtime.compile.layout import Layout
 
 TIGHTEST, LOOSEST = 1e-13, 1e-2
+# In sampling intervals: how closely a jump in the state is located. So many passages in a row,
+# each within the gap of the last, mean that the state slides along it.
+CLOSENESS, CHATTER_GAP, CHATTER = 2.0**-42, 2.0**-26, 30
 
 # The spread about Z against which errors are measured. The central closure is accurate enough
 # to deserve a finer one.

@@ -6,21 +6,27 @@ import numpy as np
 
 from circumulant.core.model.types import Model
 from circumulant.core.types import Progress
-from circumulant.runtime.reference.ensemble import Ensemble, recording_arithmetic
+from circumulant.runtime.reference.arithmetics import recording_arithmetic
+from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.solutions import scaled_differences, solve_reference
 from circumulant.runtime.results.values import Check, Run
+from circumulant.runtime.start import Start
 
 _LOOSEST_REFERENCE = 1e-4
 _TIGHTEST_REFERENCE = 1e-10
 
 
-def check_run(model: Model, run: Run, tolerance: float, progress: Progress) -> Check:
+def check_run(
+    model: Model, run: Run, start: Start | None, tolerance: float, progress: Progress
+) -> Check:
     """Order parameters differ absolutely. Variables and outputs have units, so their own scale."""
     accuracy = min(max(tolerance / 100, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE, tolerance)
     count = len(run.populations)
     with np.errstate(all="ignore"):
-        ensemble = Ensemble(model, run.metadata["parameters"], recording_arithmetic())
-        reference = solve_reference(ensemble, run.time, accuracy, progress)
+        ensemble = Ensemble(model, run.metadata["parameters"], recording_arithmetic(), start)
+        reference = solve_reference(
+            ensemble, run.time, accuracy, progress, run.metadata.get("max_step", math.inf)
+        )
     if reference.values is None:
         return Check(reference.method, False, reference.accuracy, tolerance)
     names = [*model.variable_names, *model.outputs]

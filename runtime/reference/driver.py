@@ -9,8 +9,9 @@ import numpy as np
 from circumulant.core.types import Array, Progress
 from circumulant.runtime.compile import native
 from circumulant.runtime.compile.records import Filled, allocate
-from circumulant.runtime.reference.memory import STAGES, Clock, Workspace
+from circumulant.runtime.reference.memory import STAGES, Clock, Table, Workspace
 from circumulant.runtime.reference.tape import Tape
+from circumulant.runtime.stimuli.timetable import Timetable
 
 _MOST_STEPS = 10**8
 _CHECK_EVERY = 2**16
@@ -34,26 +35,32 @@ class System:
 
 
 def integrate(
-    system: System, times: Array, tolerance: float, progress: Progress
+    system: System, times: Array, timetable: Timetable, tolerance: float, progress: Progress
 ) -> Iterator[Array]:
     """What is observed at each time. It ends early if the step collapses."""
     observed = np.array([system.tape.slot_of(value) for value in system.observed])
+    begin, duration = times[0], times[-1] - times[0]
     clock = allocate(Clock)
-    clock["step"] = 1e-3 * times[1]
+    clock["now"], clock["longest"] = begin, timetable.longest
+    clock["step"] = min(1e-3 * (times[1] - begin), timetable.longest)
     space, slots, budget = _workspace(system, clock, tolerance)
     advance = native.loop(f"{__package__}.loop")
-    steps, checkpoint = 0, 0.0
-    for goal in times:
+    goals = np.union1d(times, timetable.stops)
+    stretches = np.searchsorted(timetable.stops, goals)
+    steps, checkpoint = 0, begin
+    for goal, stretch, is_sample in zip(goals, stretches, np.isin(goals, times), strict=True):
         clock["goal"], attempts = goal, budget
+        clock["opens"], clock["closes"] = timetable.opens[stretch], timetable.closes[stretch]
         while attempts == budget:
             attempts = advance(space.address)
             steps, now = steps + attempts, float(clock["now"])
             if steps >= _CHECK_EVERY:
-                if not now - checkpoint > steps * times[-1] / _MOST_STEPS:
+                if not now - checkpoint > steps * duration / _MOST_STEPS:
                     return
                 steps, checkpoint = 0, now
-            progress(now / times[-1])
-        yield slots[observed]
+            progress((now - begin) / duration)
+        if is_sample:
+            yield slots[observed]
 
 
 def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, Array, int]:
@@ -72,6 +79,8 @@ def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, 
     # Errors in moment j reach the order parameter only through all those below it.
     importance = np.ones(size)
     importance[: chains * modes] = np.tile(np.arange(1.0, modes + 1) ** -2, chains)
+    tables = allocate(Table, len(tape.recordings))
+    tables[:] = [(len(each.pieces), each.pieces.ctypes.data) for each in tape.recordings] or 0
     budget = max(_WORK_PER_CALL // (size + len(slots)), 1)
     space = Filled(
         Workspace,
@@ -83,6 +92,7 @@ def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, 
         length=len(slots),
         slots=slots,
         taylor=np.array(system.taylor, complex),
+        tables=tables,
         fields=np.array(fields, np.int64),
         listed=np.array(listed, np.int64),
         sponge=np.array(system.sponge, float),

@@ -5,7 +5,6 @@ velocity and the noise around the circle. SymPy and the generator play no part.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from circumulant.core.model.tree import Node, walk
 from circumulant.core.model.types import Component, Model, Population
 from circumulant.core.moments import cumulants_of, moments_of, shifted_moments
 from circumulant.core.types import Array
-from circumulant.runtime.reference import tape
+from circumulant.runtime.start import Start
 
 
 class Drive(NamedTuple):
@@ -32,9 +31,14 @@ class Ensemble:
     """Its functions take the unknowns of a tape too, if its arithmetic does."""
 
     def __init__(
-        self, model: Model, parameters: Mapping[str, float], arithmetic: Arithmetic = NUMPY
+        self,
+        model: Model,
+        parameters: Mapping[str, float],
+        arithmetic: Arithmetic = NUMPY,
+        start: Start | None = None,
     ) -> None:
         self.model, self.parameters, self.arithmetic = model, parameters, arithmetic
+        self.start = start
         self._numbers = {name: arithmetic.number(Fraction(x)) for name, x in parameters.items()}
         self._binder = Binder(self._numbers, arithmetic)
         self.count = len(model.populations)
@@ -45,7 +49,8 @@ class Ensemble:
         self.highest_moment = max((k for _, k in used), default=1)
         self._mean_nodes = model.means
         self.means = [(position[node.name], self._function_of_z(node)) for node in self._mean_nodes]
-        self.initial_variables = [self.value(variable.initial) for variable in model.variables]
+        saved = start.variables if start else {}
+        self.initial_variables = [saved.get(v.name, self.value(v.initial)) for v in model.variables]
         self._rates = [self._binder.bind(variable.rate) for variable in model.variables]
         self.velocities = [self._velocity(population) for population in model.populations]
         self.noises = [_Spectrum(self, p.noise, self._binder, 0) for p in model.populations]
@@ -101,8 +106,13 @@ class Ensemble:
     def bunches(self) -> list[tuple[Array, Array]] | None:
         """Weights and order parameters for each population, if bunches stay bunches."""
         parts = [population.initial for population in self.model.populations]
-        if not self.keeps_bunches() or not all(c.is_bunch for part in parts for c in part):
+        are_bunches = all(c.is_bunch for part in parts for c in part)
+        if not self.keeps_bunches() or not (
+            self.start.is_on_manifold if self.start else are_bunches
+        ):
             return None
+        if self.start:
+            return [(np.ones(1), self.start.moments(p, 1)) for p in range(self.count)]
         return [
             (
                 np.array([self.value(component.weight).real for component in part]),
@@ -113,6 +123,8 @@ class Ensemble:
 
     def initial_moments(self, population: int, count: int) -> Array:
         """a_1 to a_count."""
+        if self.start:
+            return self.start.moments(population, count)
         parts = self.model.populations[population].initial
         return np.asarray(
             sum(self.value(c.weight).real * self._moments_of(c, count) for c in parts)
@@ -203,23 +215,3 @@ def _continued(kind: str, values: list[Any], count: int) -> Array:
             kappa = cumulants_of([1, *exact]) if kind == "moments" else [0, *exact]
             moments = moments_of([*kappa, *zeros])
         return np.array([complex(moment) for moment in moments[1:]])
-
-
-def recording_arithmetic() -> Arithmetic:
-    """NumPy's, extended to the unknowns of a tape."""
-    return replace(NUMPY, functions={k: tape.recording(k, f) for k, f in NUMPY.functions.items()})
-
-
-def extended_arithmetic() -> Arithmetic:
-    """mpmath at its working precision, on numbers and on arrays of them."""
-    import mpmath
-
-    spelled = {"abs": "fabs"}
-    return Arithmetic(
-        number=lambda value: mpmath.mpf(value.numerator) / value.denominator,
-        constants={"pi": +mpmath.pi, "E": +mpmath.e, "I": mpmath.mpc(0, 1)},
-        functions={
-            name: np.frompyfunc(getattr(mpmath, spelled.get(name, name)), 1, 1)
-            for name in NUMPY.functions
-        },
-    )

@@ -32,7 +32,8 @@ def advance(space: Workspace) -> int:
         h = clock.step if clock.step < left else left
         _combine(space, _TRIAL, 1.0, 0, 0, h)
         for stage in range(STAGES):
-            replay(space, clock.now + h * _NODES[stage], _TRIAL * count, space.dynamic)
+            t = max(min(clock.now + h * _NODES[stage], clock.closes), clock.opens)
+            replay(space, t, _TRIAL * count, space.dynamic)
             _rates(space, (_RATES + stage) * count)
             _combine(space, _TRIAL, 1.0, stage, stage + 1, h)
         fifth, third = _squared_estimate(space, STAGES), _squared_estimate(space, STAGES + 1)
@@ -43,7 +44,8 @@ def advance(space: Workspace) -> int:
                 new = y[_TRIAL * count + i]
                 y[i] = 0.0 if abs(new) < _NEGLIGIBLE else new
         if h == clock.step or not error <= 1:
-            clock.step = h * (0.85 * (error + 1e-4) ** -0.125 if error < 1e5 else 0.2)
+            factor = 0.85 * (error + 1e-4) ** -0.125 if error < 1e5 else 0.2
+            clock.step = min(h * factor, clock.longest)
     return space.budget
 
 

@@ -20,10 +20,20 @@ class Field(Record):
     first: int
 
 
+class Table(Record):
+    """A `Recording`."""
+
+    count: int
+    pieces: Doubles  # (count, 5)
+
+
 class Clock(Record):
     now: float
     step: float
     goal: float
+    opens: float  # the times between which rates are taken
+    closes: float
+    longest: float
 
 
 class Workspace(Record):
@@ -41,6 +51,7 @@ class Workspace(Record):
     length: int
     slots: DoublePairs
     taylor: DoublePairs  # of each mean, (means, modes)
+    tables: Each[Table]
     fields: Each[Field]  # each chain's velocity and noise
     listed: Integers  # the slots of the other rates, and then of the fields
     sponge: Doubles  # (modes,)

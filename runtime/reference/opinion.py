@@ -11,7 +11,8 @@ from circumulant.core.model.types import Model
 from circumulant.core.moments import cumulants_of
 from circumulant.core.types import Array
 from circumulant.runtime.reference import conformal, second_route
-from circumulant.runtime.reference.ensemble import Ensemble, extended_arithmetic
+from circumulant.runtime.reference.arithmetics import extended_arithmetic
+from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.second_route import Closed, Forces, Method, Operations
 
 _NUDGE = 1e-12

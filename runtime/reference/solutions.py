@@ -6,7 +6,7 @@ Otherwise the linear chain of moments is solved, with modes added until it conve
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -17,12 +17,15 @@ from circumulant.runtime.reference import tape
 from circumulant.runtime.reference.driver import System, integrate
 from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.results.accuracy import differences
+from circumulant.runtime.stimuli.stimulus import Stimulus
+from circumulant.runtime.stimuli.timetable import Timetables
 
 _MODES = (16, 32, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _ABSORPTION = 0.035  # per mode, on the way to the top
 _SMALLEST_SCALE = 1e-3
 _BLOCK = 16  # samples
 
+Solver = Callable[[System, float], Iterator[Array]]  # of a tolerance
 Attempts = Iterator[tuple[str, Iterator[Array]]]
 
 
@@ -39,13 +42,24 @@ class Reference:
 
 
 def solve_reference(
-    ensemble: Ensemble, times: Array, accuracy: float, progress: Progress
+    ensemble: Ensemble,
+    times: Array,
+    accuracy: float,
+    progress: Progress,
+    max_step: float = math.inf,
 ) -> Reference:
+    stimulus = Stimulus.of(ensemble.model)
+    timetable = Timetables(stimulus, ensemble.parameters, times[0], times[-1], max_step)[0]
+    timetable = replace(timetable, longest=min(timetable.longest, max_step))
+
+    def solved(system: System, tolerance: float) -> Iterator[Array]:
+        return integrate(system, times, timetable, tolerance, progress)
+
     bunches = ensemble.bunches()
     attempts = (
-        _bunch_attempts(ensemble, bunches, times, progress)
+        _bunch_attempts(ensemble, bunches, solved)
         if bunches
-        else _mode_attempts(ensemble, times, accuracy, progress)
+        else _mode_attempts(ensemble, accuracy, solved)
     )
     method, coarse, change = "", None, math.inf
     for method, samples in attempts:
@@ -105,7 +119,7 @@ def scaled_differences(found: Array, expected: Array, populations: int) -> Array
 
 
 def _bunch_attempts(
-    ensemble: Ensemble, bunches: list[tuple[Array, Array]], times: Array, progress: Progress
+    ensemble: Ensemble, bunches: list[tuple[Array, Array]], solved: Solver
 ) -> Attempts:
     start = np.concatenate([*(b for _, b in bunches), ensemble.initial_variables])
     recorded = tape.Tape()
@@ -123,12 +137,10 @@ def _bunch_attempts(
     dynamic = len(recorded.slots)
     system = System(recorded, start, [*rates, *drive.rates], dynamic, ensemble.observed(*state))
     for tolerance in (1e-11, 3e-13, 3e-14):
-        yield "one Riccati equation per bunch", integrate(system, times, tolerance, progress)
+        yield "one Riccati equation per bunch", solved(system, tolerance)
 
 
-def _mode_attempts(
-    ensemble: Ensemble, times: Array, accuracy: float, progress: Progress
-) -> Attempts:
+def _mode_attempts(ensemble: Ensemble, accuracy: float, solved: Solver) -> Attempts:
     reach = max(spectrum.reach for spectrum in (*ensemble.velocities, *ensemble.noises))
     for modes in _MODES:
         if modes < 2 * max(ensemble.highest_moment, reach):
@@ -139,7 +151,7 @@ def _mode_attempts(
             return
         # The time steps are refined as well, so that agreement vouches for them too.
         tolerance = max(accuracy * (5 / modes) ** 2, 1e-14)
-        samples = integrate(_moment_chain(ensemble, moments, accuracy), times, tolerance, progress)
+        samples = solved(_moment_chain(ensemble, moments, accuracy), tolerance)
         yield f"the moment chain with {modes} modes", samples
 
 

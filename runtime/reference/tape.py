@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from circumulant.core.recording import Recording
+
 CONSTANT, TIME, STATE, DOT, ADD, MULTIPLY, INVERT = range(7)
 RE, IM, CONJ, ABS, ARG, EXP, LOG, SQRT, SIN, COS, TAN, SINH, COSH, TANH = range(7, 21)
+STEP, FLOOR, ATAN, ERF, EXPREL, MAX, MOD, WHEN, INPUT = range(21, 30)
 
 FUNCTIONS = {
     "re": RE, "im": IM, "conj": CONJ, "abs": ABS, "arg": ARG, "exp": EXP, "log": LOG, "sqrt": SQRT,
     "sin": SIN, "cos": COS, "tan": TAN, "sinh": SINH, "cosh": COSH, "tanh": TANH,
+    "step": STEP, "floor": FLOOR, "atan": ATAN, "erf": ERF, "exprel": EXPREL, "max": MAX,
+    "mod": MOD, "when": WHEN,
 }  # fmt: skip
 
 
@@ -22,6 +27,7 @@ class Tape:
     def __init__(self) -> None:
         self.operations: list[tuple[int, int, int]] = []
         self.slots: list[complex] = []
+        self.recordings: list[Recording] = []
         self._known: dict[Any, int] = {}
 
     def record(self, code: int, left: int = 0, right: int = 0, constant: complex = 0) -> Unknown:
@@ -88,11 +94,26 @@ class Unknown:
         return self.tape.record(code, self.slot, self.tape.slot_of(other))
 
 
-def recording(name: str, on_numbers: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def recording(name: str, on_numbers: Callable[..., Any]) -> Callable[..., Any]:
     """The function of that name, for numbers, unknowns and arrays of either."""
 
-    def of_one(x: Any) -> Any:
-        return x.apply(FUNCTIONS[name]) if isinstance(x, Unknown) else on_numbers(x)
+    def of_scalars(*arguments: Any) -> Any:
+        for x in arguments:
+            if isinstance(x, Unknown):
+                return x.tape.record(FUNCTIONS[name], *map(x.tape.slot_of, arguments))
+        return on_numbers(*arguments)
 
-    of_many = np.frompyfunc(of_one, 1, 1)
-    return lambda x: of_many(x) if np.asarray(x).dtype == object else on_numbers(x)
+    def of_any(*arguments: Any) -> Any:
+        if all(np.asarray(x).dtype != object for x in arguments):
+            return on_numbers(*arguments)
+        return np.frompyfunc(of_scalars, len(arguments), 1)(*arguments)
+
+    return of_any
+
+
+def look_up(table: Recording, t: Any) -> Any:
+    if not isinstance(t, Unknown):
+        return table(t)
+    known = t.tape.recordings
+    known += [table] * (table not in known)
+    return t.tape.record(INPUT, known.index(table))

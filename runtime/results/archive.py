@@ -48,18 +48,31 @@ def write_archive(file: BinaryIO, result: Content) -> None:
     }
     optional = optional_names(result, taken)
     keys |= {"optional": optional} if optional.keys() - {"reference"} else {}
-    metadata = {**result.metadata, "format_version": FORMAT_VERSION, "arrays": keys}
+    metadata, tables = _without_tables(result.metadata)
+    groups = {"variables": result.variables, "varied": result.varied}
+    for group, named in (("summaries", result.summaries), ("inputs", tables)):
+        if named:
+            groups[group], keys[group] = named, free_names(named, taken | {*optional.values()})
+    metadata |= {"format_version": FORMAT_VERSION, "arrays": keys}
     if result.check:
         metadata["check"] = {name: _json_value(value) for name, value in result.check.items()}
     arrays = {
         "time": result.time,
         "cumulants": result.cumulants,
         "diverged_at": result.diverged_at,
-        **{keys["variables"][name]: values for name, values in result.variables.items()},
-        **{keys["varied"][name]: values for name, values in result.varied.items()},
+        **{keys[group][k]: x for group, named in groups.items() for k, x in named.items()},
         **{optional[name]: values for name, values in result.optional.items()},
     }
     write_arrays(file, {**arrays, "metadata": json.dumps(metadata)})
+
+
+def _without_tables(metadata: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The inputs' rows go into arrays of their own, since as JSON they take ten times the room."""
+    if not (inputs := metadata.get("model", {}).get("inputs")):
+        return dict(metadata), {}
+    tables = {f"input:{k}": np.transpose([x["times"], x["values"]]) for k, x in inputs.items()}
+    bare = {name: {"interpolation": table["interpolation"]} for name, table in inputs.items()}
+    return {**metadata, "model": {**metadata["model"], "inputs": bare}}, tables
 
 
 def _json_value(value: Any) -> Any:
@@ -74,10 +87,13 @@ def _content(arrays: Any, path: object) -> Content:
             f"up to {FORMAT_VERSION}: upgrade it"
         )
     keys, check = metadata.pop("arrays"), metadata.pop("check", None)
-    variables, varied = (
-        {name: arrays[key] for name, key in keys[group].items()}
-        for group in ("variables", "varied")
+    variables, varied, summaries, tables = (
+        {name: arrays[key] for name, key in keys.get(group, {}).items()}
+        for group in ("variables", "varied", "summaries", "inputs")
     )
+    for name, rows in tables.items():
+        times, values = rows.T.tolist()
+        metadata["model"]["inputs"][name.removeprefix("input:")].update(times=times, values=values)
     optional = keys.get("optional", {"reference": "reference"} if "reference" in arrays else {})
     return Content(
         arrays["time"],
@@ -88,4 +104,5 @@ def _content(arrays: Any, path: object) -> Content:
         varied,
         {name: arrays[key] for name, key in optional.items()},
         check and {name: math.nan if value is None else value for name, value in check.items()},
+        summaries,
     )

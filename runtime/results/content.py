@@ -8,6 +8,7 @@ from circumulant.core.types import Array
 
 # The arrays that only some results have, with their axes behind those of a sweep.
 OPTIONAL_AXES = {"reference": ("time", "population"), "error": ("time",), "orders": ()}
+SUMMARIES = ("mean", "min", "max")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Content:
     varied: Mapping[str, Array] = field(default_factory=dict)
     optional: Mapping[str, Array] = field(default_factory=dict)
     check: Mapping[str, Any] | None = None
+    summaries: Mapping[str, Array] = field(default_factory=dict)
+
+
+def summary_names(name: str) -> list[str]:
+    return [f"{kind}_{name}" for kind in SUMMARIES]
 
 
 def free_names(names: Iterable[str], taken: set[str]) -> dict[str, str]:

@@ -12,6 +12,7 @@ def as_dataset(result: Content) -> Any:
     taken = {"time", "population", "order", "cumulants", "diverged_at", "reference"}
     axes, names = free_names(result.varied, taken), free_names(result.variables, taken)
     optional = optional_names(result, taken)
+    summaries = free_names(result.summaries, taken | {*optional.values()})
     grid = list(axes.values())
     data: dict[str, Any] = {
         "cumulants": ([*grid, "time", "population", "order"], result.cumulants),
@@ -20,7 +21,9 @@ def as_dataset(result: Content) -> Any:
         **{
             optional[name]: ([*grid, *OPTIONAL_AXES[name]], x)
             for name, x in result.optional.items()
+            if name in OPTIONAL_AXES
         },
+        **{key: (grid, result.summaries[name]) for name, key in summaries.items()},
     }
     coordinates = {
         **{axes[name]: values for name, values in result.varied.items()},

@@ -40,7 +40,8 @@ def _columns(result: Content, point: tuple[int, ...]) -> dict[str, Array]:
     )
     if "error" in result.optional:
         columns[free_names(["error"], taken)["error"]] = result.optional["error"][point]
-    return columns
+    keys = free_names(result.summaries, taken)
+    return columns | {keys[name]: values[point] for name, values in result.summaries.items()}
 
 
 def _real_columns(name: str, values: Array) -> dict[str, Array]:

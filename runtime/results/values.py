@@ -98,16 +98,18 @@ class Run(_Result):
     """One trajectory: `time` (T,), `cumulants` (T, populations, order), `variables` (T,) by name.
 
     A run that ends early holds the samples before its end, and `message` says what happened.
-    After `solve`, `error` (T,) is the estimated error at each sample.
+    After `solve`, `error` (T,) is the estimated error at each sample. Under the closures conformal
+    and moments, `last_state` holds each population's unknowns at the last sample.
     """
 
     diverged_at: float = math.nan
     check: Check | None = None
     error: Array | None = field(default=None, repr=False)
+    last_state: Array | None = field(default=None, repr=False)
 
     @property
     def outcome(self) -> str:
-        """finished, diverged, stalled (the step collapsed) or interrupted."""
+        """finished, diverged, stalled (the step collapsed, or the state slides) or interrupted."""
         return str(self.metadata["outcome"])
 
     @property
@@ -120,7 +122,9 @@ class Run(_Result):
 
     def _content(self) -> Content:
         check = dict(vars(self.check)) if self.check else {}
-        optional = _present(reference=check.pop("reference", None), error=self.error)
+        optional = _present(
+            reference=check.pop("reference", None), error=self.error, last_state=self.last_state
+        )
         common = (self.time, self.cumulants, self.variables, self.metadata, self.diverged_at)
         return Content(*common, optional=optional, check=check)
 
@@ -131,16 +135,19 @@ class Sweep(_Result):
 
     `diverged_at` is NaN where the run finished. Samples after a divergence are NaN. After `solve`,
     `error` is the estimated error at each sample, and `orders` the order that each point needed.
+    After `discard`, `summaries` holds mean_NAME, min_NAME and max_NAME, with one value a point.
     """
 
     varied: Mapping[str, Array] = field(repr=False)
     diverged_at: Array = field(repr=False)
     error: Array | None = field(default=None, repr=False)
     orders: Array | None = field(default=None, repr=False)
+    summaries: Mapping[str, Array] = field(default_factory=dict, repr=False)
 
     def _content(self) -> Content:
         common = (self.time, self.cumulants, self.variables, self.metadata, self.diverged_at)
-        return Content(*common, self.varied, _present(error=self.error, orders=self.orders))
+        optional = _present(error=self.error, orders=self.orders)
+        return Content(*common, self.varied, optional, summaries=self.summaries)
 
 
 def _present(**arrays: Array | None) -> dict[str, Array]:
@@ -162,10 +169,12 @@ def load_run(path: str | PathLike[str]) -> Run | Sweep:
     estimate = saved.optional.get("error")
     if saved.varied:
         orders = saved.optional.get("orders")
-        return Sweep(*common, saved.varied, saved.diverged_at, estimate, orders)
+        return Sweep(*common, saved.varied, saved.diverged_at, estimate, orders, saved.summaries)
     try:
         reference = saved.optional.get("reference")
         check = Check(**saved.check, reference=reference) if saved.check else None
-        return Run(*common, float(saved.diverged_at), check, estimate)
+        return Run(
+            *common, float(saved.diverged_at), check, estimate, saved.optional.get("last_state")
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None

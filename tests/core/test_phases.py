@@ -264,3 +264,49 @@ def test_a_damaged_header_of_an_array(tmp_path, old, new):
 def test_weights_too_small_to_divide_by():
     with pytest.raises(cc.InputError, match="nor all zero"):
         cc.Phases([0, 1], [5e-324, 0])
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (",when,ward\n1,06:00,x\n2,21:00,y\n3,00:22:30,x", {}),
+        ("6:00 AM\n9:00 pm\n12:22:30 a.m.", {}),
+        ("day time\n3/5/2020 6:00 AM\n3/5/2020 9:00 PM\n4/5/2020 12:22:30 AM", {}),
+        ("id;stamp\n7;2020-03-05 06:00\n3;2020-03-05T21:00\n9;2020-03-06 00:22:30", {}),
+        ("hour\n6\n21\n0.375", {"period": 24}),
+        ("axis (deg)\n45\n157.5\n2.8125", {"period": 180}),
+        (
+            "a\tb c\tphase \nx\t1:00\t4.5\t90\ny\t2:00\t3\t315\nz\t3:00\t1\t5.625",
+            {"column": "phase", "unit": "degrees"},
+        ),
+    ],
+)
+def test_clocks_and_other_periods(read, content, options):
+    assert read(content, **options).angles == pytest.approx(np.radians([90, 315, 5.625]))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (",name\n1,x\n2,y\n3,z", "only numbers the rows"),
+        ("1 north\n2 east\n3 east", "only numbers the rows"),
+        (",Unnamed: 0,name\n0,4,x\n1,2,y\n2,5,z", "only numbers the rows"),
+        ("12:30\n45:30\n1:00", "line 2: '45:30' is not a time of day"),
+    ],
+)
+def test_an_index_is_never_data(read, content, message):
+    with pytest.raises(cc.InputError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "name"),
+    [
+        (",bearing,count\n0,15,31\n1,75,12\n2,135,3", {"column": "bearing"}, "count"),
+        ("0 5\n90 7\n180 3\n270 1", {"column": 1}, "2"),
+        ("n,angle\n31,15.5\n12,75\n3,135", {}, "n"),
+    ],
+)
+def test_counts_are_pointed_out(read, content, options, name):
+    with pytest.warns(cc.CircumulantWarning, match=f"looks like counts.*--weights {name}$"):
+        read(content, unit="degrees", **options)
