@@ -38,6 +38,7 @@ generated: .venv/has-base
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/speed.py docs/figures/speed.png
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/stimuli.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

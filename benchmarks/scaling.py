@@ -97,7 +97,7 @@ def vector_share():
     from circumulant.runtime.compile import emitted, entries, native
 
     source = cc.derive(cc.load_model("abrams"), 15, "dissipation").source("numba")
-    kernel = entries.kernel_entry(emitted.load(source).kernel, native.SWEEP_LANES)
+    kernel = entries.kernel_entry(emitted.load(source, None).kernel, native.SWEEP_LANES)
     assembly = native.target_machine().emit_assembly(llvm.parse_assembly(kernel.inspect_llvm()))
     kinds = re.findall(r"\bv(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\b", assembly)
     return f"{kinds.count('p')} of {len(kinds)}"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -71,14 +71,12 @@ class Timetables:
         self._known: dict[tuple[float, ...], Timetable] = {}
         self._initial = stimulus.initial if stimulus else {}
         roots = (*stimulus.dynamics, *stimulus.outputs * (fineness < 1)) if stimulus else ()
-        nodes = list(features.acting(roots, parameters))
-        self.is_timed = bool(nodes or landings)
-        self._breaking = list(filter(features.can_break, nodes))
-        self._hiding = list(filter(features.can_hide, nodes))
-        recordings = {node.recording for node in nodes if node.recording}
+        self._parts = parts = features.Parts(roots, parameters)
+        self.is_timed = bool(parts.nodes or landings)
+        recordings = {node.recording for node in parts.nodes if node.recording}
         corners = np.concatenate([[], *(recording.corners for recording in recordings)])
         self._corners = corners[(begin <= corners) & (corners <= end)]
-        read = walk(*self._breaking, *self._hiding, *self._initial.values() if self._hiding else ())
+        read = walk(*parts.roots, *self._initial.values()) if parts.breaking or parts.hiding else ()
         names = {node.name for node in read if node.kind == "parameter"}
         self._deciding = sorted(name for name in names if np.ndim(parameters[name]))
 
@@ -111,16 +109,23 @@ class Timetables:
     def _find(self, keys: list[tuple[float, ...]]) -> list[Timetable]:
         count = len(keys)
         plain = Timetable.of(*self._span, self._corners, self._landings)
-        if not self._breaking and not self._hiding:
+        if not self._parts.breaking and not self._parts.hiding:
             return [plain] * count
         varied = dict(zip(self._deciding, np.transpose(keys), strict=True))
         limit = limits.FEATURES + len(plain.stops) if count == 1 else _TOGETHER_STRETCHES
-        search = _Search(Frozen({**self._parameters, **varied}, self._initial), count, limit)
-        found = search.breaks(self._breaking, [plain] * count, _ROUNDING * self._scale)
-        breaks = [np.append(self._corners, each) for each in found]
+        search = _Search(
+            self._parts, Frozen({**self._parameters, **varied}, self._initial), count, limit
+        )
+        found = search.breaks([plain] * count, _ROUNDING * self._scale)
+        # A pole gets no margin, which would turn it into a finite number in silence.
+        are_poles = search.are_poles(found, 16 * MARGIN * self._scale)
+        breaks = [
+            np.append(self._corners, x[~is_pole])
+            for x, is_pole in zip(found, are_poles, strict=True)
+        ]
         smooth = [Timetable.of(*self._span, each, self._landings) for each in breaks]
-        cuts = search.cuts(self._hiding, smooth, _FINEST * self._scale, self._fineness)
-        longest = self._fineness * features.TURN / search.fastest_turning(self._hiding)
+        cuts = search.cuts(smooth, _FINEST * self._scale, self._fineness)
+        longest = self._fineness * features.TURN / search.fastest_turning()
         return [
             Timetable.of(*self._span, breaks[n], np.append(cuts[n], self._landings), longest[n])
             for n in range(count)
@@ -136,12 +141,14 @@ class _TooMany(InputError):
 class _Search:
     """For `count` trajectories at once. Stretches are rows of an owner, a start and an end."""
 
+    parts: features.Parts
     frozen: Frozen
     count: int
     limit: int
 
-    def breaks(self, nodes: list[Node], tables: list[Timetable], rounding: float) -> list[Array]:
+    def breaks(self, tables: list[Timetable], rounding: float) -> list[Array]:
         """The first time after each."""
+        nodes = self.parts.breaking
         found, pending = [np.zeros((3, 0))], self._stretches(tables, nodes)
         while (pending := self._suspects(pending, nodes, features.may_break)).size:
             _, low, high = pending
@@ -153,12 +160,8 @@ class _Search:
             pending = _split(pending[:, ~is_sharp], 16 if pending.shape[1] < _FEW else 2)
         return self._ends(found)
 
-    def cuts(
-        self, nodes: list[Node], tables: list[Timetable], finest: float, fineness: float
-    ) -> list[Array]:
-        def may_hide(node: Node, enclose: Enclosures) -> Any:
-            return features.may_hide(node, enclose, fineness)
-
+    def cuts(self, tables: list[Timetable], finest: float, fineness: float) -> list[Array]:
+        nodes, may_hide = self.parts.hiding, partial(self.parts.may_hide, fineness=fineness)
         found, pending = [np.zeros((3, 0))], self._stretches(tables, nodes)
         while (pending := self._suspects(pending, nodes, may_hide)).size:
             pending = _split(pending[:, pending[2] - pending[1] > finest], 2)
@@ -166,10 +169,24 @@ class _Search:
             self._require_room(sum(each.shape[1] for each in found), nodes[0])
         return self._ends(found)
 
-    def fastest_turning(self, nodes: list[Node]) -> Array:
+    def are_poles(self, breaks: list[Array], near: float) -> list[Array]:
+        """Whether some rate grows without bound towards each, and faster than a logarithm."""
+        counts, times = list(map(len, breaks)), np.concatenate(breaks)
+        owners, is_pole = np.repeat(range(self.count), counts), np.zeros(len(times), bool)
+        for side in (-near, near):
+            close, far = (
+                Enclosures(self.frozen, owners, Range(t, t))
+                for t in (times + side, times + 256 * side)
+            )
+            for root in self.parts.roots if len(times) else ():
+                size = abs(close(root)).low
+                is_pole |= (size > 4 * abs(far(root)).high) & (size * near > 1e-11)
+        return np.split(is_pole, np.cumsum(counts)[:-1])
+
+    def fastest_turning(self) -> Array:
         unit = Range(np.zeros(self.count), np.ones(self.count))
         enclose = Enclosures(self.frozen, np.arange(self.count), unit)
-        rates = (features.steady_turning(n, enclose) for n in nodes if features.turns_steadily(n))
+        rates = (features.steady_turning(n, enclose) for n in self.parts.turning)
         return np.asarray(reduce(np.fmax, rates, unit.low))
 
     def _stretches(self, tables: list[Timetable], nodes: list[Node]) -> Array:
@@ -185,8 +202,11 @@ class _Search:
         for first in range(0, len(is_suspect), _BLOCK):
             owners, low, high = stretches[:, first : first + _BLOCK]
             enclose = Enclosures(self.frozen, owners.astype(int), Range(low, high))
+            is_live = self.parts.live(enclose)
             for node in nodes:
-                is_suspect[first : first + _BLOCK] |= (verdicts := test(node, enclose))
+                is_suspect[first : first + _BLOCK] |= (
+                    verdicts := test(node, enclose) & is_live(node)
+                )
                 blame[node] += np.count_nonzero(verdicts)
         if nodes:
             self._require_room(int(is_suspect.sum()), max(nodes, key=blame.__getitem__))

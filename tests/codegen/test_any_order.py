@@ -15,7 +15,7 @@ METHODS = [("none", "conformal"), ("sponge", "moments")]
 COUPLED = "0.4 + im(Z*exp(-I*(phi + 0.3)))"
 
 
-@pytest.mark.parametrize(("sigma", "dphi"), [(0.05, 0.1), *long((0.01, 0.3), (0.01, 1.5))])
+@pytest.mark.parametrize(("sigma", "dphi"), [(0.01, 0.3), *long((0.05, 0.1), (0.01, 1.5))])
 def test_the_conformal_closure_converges_on_the_chimera(sigma, dphi):
     values = {"q1": 0.4, "sigma": sigma, "dphi": dphi}
     exact = reference(ABRAMS, range(501), values, 1e-9 if dphi > 1 else 1e-10)

@@ -227,3 +227,11 @@ def test_enclosures_hold_every_value(text, low, width):
         slack = 1e-9 * (1 + abs(values))
         is_outside = (values + slack < box.low) | (values - slack > box.high)
     assert not (is_outside.any() and np.isfinite(values).all())
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_pole_in_time_is_not_passed(backend):
+    with pytest.warns(cc.CircumulantWarning, match="collapsed at t = 0.7"):
+        built(document("1/(t - 0.7)"), backend=backend).integrate(2)
+    run = built(document("sin(t - 1)/(t - 1)"), backend=backend).integrate(2)
+    assert turned(run) == pytest.approx(2 * special.sici(1)[0], abs=1e-6)
