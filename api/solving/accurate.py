@@ -22,7 +22,7 @@ from circumulant.runtime.results.values import Interrupted, Run, Sweep
 from circumulant.runtime.sweep.chunks import Collector, Grid
 from circumulant.solving import arguments, choice, diagnostics
 from circumulant.solving.course import Course
-from circumulant.solving.problem import Problem, checked
+from circumulant.solving.problem import Problem, checked, statistics
 from circumulant.solving.saved import start_of
 from circumulant.solving.workers import Workers
 
@@ -209,7 +209,7 @@ class Search:
         accuracy = Accuracy(self.request.accuracy, error, self.options(found.rung), reason, until)
         metadata = self._metadata(found.rung, outcome, accuracy) | {
             "message": f"{outcome} at t = {found.stopped_at:.5g}",
-            "statistics": {"steps": found.steps, "rejected": found.rejected},
+            "statistics": statistics(found.steps, found.rejected, found.implicit),
         }
         return Run(
             times[:count],

@@ -96,7 +96,7 @@ class Problem:
         cumulants, outputs = solve.observe(job, batch.states[:, :count])
         metadata = self.metadata(job, diagnostics.OUTCOMES[batch.status[0]]) | {
             "message": diagnostics.outcome_message(self.recipe, job.emitted, batch, job.parameters),
-            "statistics": {"steps": int(batch.accepted[0]), "rejected": int(batch.rejected[0])},
+            "statistics": statistics(batch.accepted[0], batch.rejected[0], batch.implicit[0]),
         }
         variables = {name: values[0] for name, values in outputs.items()}
         diverged_at = float(solve.failure_times(batch)[0])
@@ -145,7 +145,7 @@ class Problem:
             "order": recipe.order,
             "stabilizer": recipe.stabilizer,
             "closure": recipe.closure,
-            "backend": self.backend,
+            "backend": "numba" if job.emitted.is_compiled else "numpy",
             "parameters": dict(job.parameters),
             "t_end": float(job.times[-1]),
             "sample": job.interval,
@@ -157,6 +157,11 @@ class Problem:
             **({"carried": job.carried[0]} if job.carried else {}),
             "outcome": outcome,
         }
+
+
+def statistics(steps: int, rejected: int, implicit: int) -> dict[str, int]:
+    counts = {"steps": int(steps), "rejected": int(rejected)}
+    return counts | {"implicit": int(implicit)} if implicit else counts
 
 
 def checked(

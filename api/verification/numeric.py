@@ -63,7 +63,7 @@ def numeric_checks(
             yield checks.verdict(name, map(checks.formula, points), _FORMULA_TOLERANCE)
         name = f"rhs against {yardstick}, {place}"
         yield checks.verdict(name, map(checks.moments, points), _MOMENTS_TOLERANCE)
-    if module is None:
+    if module is None and problem.emitted.is_compiled:
         errors = map(checks.machine_code, checks.random + checks.trajectory)
         yield checks.verdict(f"compiled code against {yardstick}", errors, _MOMENTS_TOLERANCE)
     errors = map(checks.jacobian, checks.random)

@@ -13,6 +13,7 @@ from circumulant.runtime.accuracy.plan import SUMMARY_PREFIX, Plan, Rung, Soluti
 from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
+from circumulant.runtime.integrate.stiffness import implicit_cost
 
 _BATCH_BYTES = 2**27
 # What a step costs beyond its entries, in entries.
@@ -50,7 +51,9 @@ class Ladder:
                     legs.append(list(self.solutions(rung, job, batch)))
                 overhead = _COMPILED_OVERHEAD if job.emitted.is_compiled else _INTERPRETED_OVERHEAD
                 for point, solution in zip(points, map(_end_to_end, *legs), strict=True):
-                    work = (solution.steps + solution.rejected) * (job.emitted.size + overhead)
+                    steps = solution.steps + solution.rejected
+                    steps += int(solution.implicit * implicit_cost(job.emitted.size))
+                    work = steps * (job.emitted.size + overhead)
                     self.climbs[point].take(solution, work)
             yield
 
@@ -62,7 +65,7 @@ class Ladder:
             outputs[SUMMARY_PREFIX + name] = np.broadcast_to(values[:, None], cumulants.shape[:2])
         failures = solve.failure_times(batch)
         for n in range(job.count):
-            counts = int(batch.accepted[n]), int(batch.rejected[n])
+            counts = int(batch.accepted[n]), int(batch.rejected[n]), int(batch.implicit[n])
             own = {name: values[n] for name, values in outputs.items()}
             end = int(batch.status[n]), float(batch.stopped_at[n])
             last = failures[n : n + 1], solve.last_chains(job, batch.states[n])
@@ -120,5 +123,6 @@ def _end_to_end(*legs: Solution) -> Solution:
         failed_at=np.concatenate([leg.failed_at for leg in legs]),
         steps=sum(leg.steps for leg in legs),
         rejected=sum(leg.rejected for leg in legs),
+        implicit=sum(leg.implicit for leg in legs),
         tail=max(leg.tail for leg in legs),
     )

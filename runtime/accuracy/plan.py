@@ -59,6 +59,7 @@ class Solution:
     last_chains: Array
     steps: int
     rejected: int
+    implicit: int
     tail: float  # the largest of the top unknowns, at any sample
 
 

@@ -1,5 +1,6 @@
 """An emitted module, loaded from its source."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from types import ModuleType
@@ -12,6 +13,12 @@ from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.layout import Layout
 from circumulant.runtime.stimuli.stimulus import Stimulus
 
+_NUMBA_IMPORT = re.compile(r"^from numba\b.*", re.MULTILINE)
+
+
+def _unchanged(**options: Any) -> Any:
+    return lambda function: function
+
 
 class Emitted:
     """The module and the layout of its state. It pickles as its source, so workers need no disk."""
@@ -19,7 +26,9 @@ class Emitted:
     def __init__(self, source: str, stimulus: Stimulus | None) -> None:
         self.source, self.stimulus = source, stimulus
         self.module: Any = ModuleType("circumulant_solver")
-        exec(compile(source, "<emitted solver>", "exec"), vars(self.module))
+        # Numba takes a second to start, so the kernel stays plain Python for `native` to compile.
+        vars(self.module).update(njit=_unchanged, register_jitable=_unchanged, __source__=source)
+        exec(compile(_NUMBA_IMPORT.sub("", source), "<emitted solver>", "exec"), vars(self.module))
         self.inputs = stimulus.inputs if stimulus else {}
         for name, recording in self.inputs.items():
             self.module._PIECES[name] = recording.times, recording.pieces

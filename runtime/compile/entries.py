@@ -1,40 +1,46 @@
-"""C entry points for emitted kernels and for the runtime's own loops. This starts the compiler."""
+"""C functions around emitted kernels and the runtime's own loops, as the text of LLVM modules."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-from numba import cfunc, njit, types
+from llvmlite import ir
 
-from circumulant.runtime.compile.fields import record_viewer
-from circumulant.runtime.compile.lanes import viewer
+from circumulant.runtime.compile.intrinsics import KERNEL
+from circumulant.runtime.compile.numbers import COMPLEX, INT, INT64, REAL, Int, Kind, converted
+from circumulant.runtime.compile.pointers import ADDRESS, Fields, Pointer
 from circumulant.runtime.compile.records import Record
-
-_DOUBLES = types.CPointer(types.float64)
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from circumulant.runtime.compile.translate import inline
 
 
-def compiled(function: _Function) -> _Function:
-    """For a function that only compiled code calls. It may not allocate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, njit(function, error_model="numpy", **options))
+def kernel_entry(name: str, kernel: Any, width: int, takes_order: bool, is_dual: bool) -> str:
+    """If it `is_dual`, the time, the state, the work and the rates each come with a slope.
+
+    Its lanes are then directions at one trajectory, which has one set of constants.
+    """
+    code, (*addresses, order) = _function(name, KERNEL)
+    real, number = Kind(REAL, width, is_dual), Kind(COMPLEX, width, is_dual)
+    constants = [Kind(rank, 0 if is_dual else width) for rank in (REAL, COMPLEX)]
+    kinds = (real, number, *constants, number, number)
+    t, *arrays = (Pointer(code, *pair) for pair in zip(addresses, kinds, strict=True))
+    for address in addresses:
+        address.add_attribute("noalias")
+    inline(code, kernel, t[0], *arrays, *[Int(code, order)] * takes_order)
+    code.ret_void()
+    return str(code.module)
 
 
-def kernel_entry(kernel: Any, width: int, takes_order: bool = False) -> Any:
-    """A C function of (t, state, reals, complexes, work, rate), all in lanes, and the order."""
-    real, complex_ = viewer(width, False), viewer(width, True)
-
-    def fixed(t: Any, y: Any, r: Any, c: Any, work: Any, rate: Any, order: int) -> None:
-        kernel(real(t)[0], complex_(y), real(r), complex_(c), complex_(work), complex_(rate))
-
-    def open_(t: Any, y: Any, r: Any, c: Any, work: Any, rate: Any, order: int) -> None:
-        kernel(real(t)[0], complex_(y), real(r), complex_(c), complex_(work), complex_(rate), order)
-
-    entry = cfunc(types.void(*[_DOUBLES] * 6, types.int64), error_model="numpy")
-    return entry(open_ if takes_order else fixed)
+def loop_entry(name: str, loop: Callable[[Any], int], record: type[Record], width: int) -> str:
+    """A function of the address of a record, which calls `loop` with that record."""
+    code, (address,) = _function(name, ir.FunctionType(INT64, [ADDRESS]))
+    result = inline(code, loop, Pointer(code, address, Fields(record, width)))
+    code.ret(converted(code, result, Kind(INT)).register)
+    return str(code.module)
 
 
-def loop_entry(loop: Callable[[Any], int], record: type[Record], width: int) -> Any:
-    """A C function of the address of a record, which calls `loop` with that record."""
-    view, inlined = record_viewer(record, width), njit(loop, inline="always")
-    entry = cfunc(types.int64(_DOUBLES), error_model="numpy", _nrt=False)
-    return entry(lambda address: inlined(view(address)))
+def _function(name: str, kind: ir.FunctionType) -> tuple[ir.IRBuilder, Any]:
+    """The first block holds nothing but the variables."""
+    function = ir.Function(ir.Module(), kind, name)
+    code = ir.IRBuilder(function.append_basic_block())
+    code.branch(body := function.append_basic_block())
+    code.position_at_end(body)
+    return code, function.args

@@ -1,7 +1,7 @@
 """Records that Python and compiled code share, declared once as annotated classes.
 
 Every field takes eight bytes: a float, an int or a pointer. Compiled code reads and writes them by
-name (see `fields`), and Python through the NumPy arrays that `allocate` gives.
+name (see `pointers`), and Python through the NumPy arrays that `allocate` gives.
 """
 
 import math
@@ -95,3 +95,9 @@ class Filled:
             value = values[name]
             self._record[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
         self.address: int = self._record.ctypes.data
+
+    def __getitem__(self, name: str) -> Any:
+        return self._record[name].item()
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self._record[name] = value

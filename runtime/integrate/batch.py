@@ -89,6 +89,7 @@ class Batch:
     last_state: Array  # (count, size), up to a rotation
     accepted: Array
     rejected: Array
+    implicit: Array  # of those attempts
     summary: Summary | None
 
     @classmethod
@@ -104,7 +105,7 @@ class Batch:
         is_sound = (abs(initial) <= job.emitted.layout.bounds).all(axis=1)
         statuses = np.where(is_sound, status.INTERRUPTED, status.DIVERGED)
         statuses[~np.isfinite(initial).all(axis=1)] = status.UNDEFINED
-        counts = np.zeros((2, job.count), int)
+        counts = np.zeros((3, job.count), int)
         summary = (
             None if job.discard is None else Summary(job.emitted, job.parameters_of, job.count)
         )
@@ -115,6 +116,7 @@ class Batch:
             initial.copy(),
             counts[0],
             counts[1],
+            counts[2],
             summary,
         )
 
@@ -125,5 +127,6 @@ class Batch:
     def restart(self, trajectories: Array) -> None:
         self.states[trajectories, 1:] = complex(np.nan, np.nan)
         self.status[trajectories] = status.INTERRUPTED
+        self.implicit[trajectories] = 0
         if self.summary:
             self.summary.forget(trajectories)

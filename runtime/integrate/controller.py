@@ -2,7 +2,6 @@
 
 import math
 
-from circumulant.runtime.compile.entries import compiled
 from circumulant.runtime.integrate import status
 from circumulant.runtime.integrate.memory import Lane, Workspace
 from circumulant.runtime.integrate.sampling import steps_to_land
@@ -17,13 +16,11 @@ _WARY_GROWTH = 1.13
 _CHECK_EVERY = 2**18
 
 
-@compiled
 def rung_of(step: float) -> int:
     mantissa, exponent = math.frexp(step)
     return exponent * _RUNGS + int(2 * _RUNGS * mantissa)
 
 
-@compiled
 def next_step(space: Workspace, lane: Lane) -> float:
     step, room = lane.wanted, lane.left / steps_to_land(lane)
     if lane.bracket > 0:
@@ -37,7 +34,6 @@ def next_step(space: Workspace, lane: Lane) -> float:
     return lane.step if abs(room - lane.step) <= space.slack else room
 
 
-@compiled
 def judge(space: Workspace, lane: Lane) -> None:
     """Set `taken`, the next step, and the status of a lane that cannot go on."""
     if space.closeness and _is_locating(space, lane):
@@ -68,7 +64,6 @@ def judge(space: Workspace, lane: Lane) -> None:
         lane.checkpoint = lane.time
 
 
-@compiled
 def _is_locating(space: Workspace, lane: Lane) -> bool:
     """Whether the step is refused since the state passes a jump. Halving then closes in on it."""
     if lane.crossed > 0 and lane.step > lane.closeness:

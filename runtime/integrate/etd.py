@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from circumulant.core.types import Array
-from circumulant.runtime.compile.entries import compiled
-from circumulant.runtime.compile.fields import doubles, of_lane, width_of
-from circumulant.runtime.compile.lanes import call_kernel, if_less, larger, norm, times_i
+from circumulant.runtime.compile.intrinsics import (
+    doubles,
+    larger,
+    norm,
+    of_lane,
+    times_i,
+    width_of,
+)
 from circumulant.runtime.compile.records import declared
 from circumulant.runtime.integrate.controller import rung_of
 from circumulant.runtime.integrate.memory import SLOTS, WEIGHTS, Weights, Workspace
-
-_NEIGHBOUR = 1e-3  # squared; an entry that passes through zero is judged by the one below it
-_NO_SIGNAL = 1e-16  # squared; the state's size counts as at least this
-_NEGLIGIBLE = 1e-280  # squared; products of smaller numbers would be subnormal, and slow
+from circumulant.runtime.integrate.stages import allowance, rates, share_of_size
 
 # For each weight: c in quarters, a divisor, and the factors of exp, h psi_1, h psi_2 and h psi_3.
 _TABLEAU = {
@@ -50,7 +52,6 @@ _NODES = _ROWS[:, 0] / 4
 _OF_EXP, _OF_PSI1, _OF_PSI2, _OF_PSI3 = (_ROWS[:, n] / _ROWS[:, 1] for n in range(2, 6))
 
 
-@compiled
 def load_weights(space: Workspace, number: int, step: float) -> None:
     """Put the weights of a step in place for one lane, from its memory if they are there."""
     lane, rows, width = of_lane(space.lanes[0], number), space.rows, width_of(space)
@@ -67,7 +68,6 @@ def load_weights(space: Workspace, number: int, step: float) -> None:
         target[n * width] = source[n]
 
 
-@compiled
 def _fill_weights(weights: Any, rate: float, h: float) -> None:
     """The weights of one entry, whose diagonal is `rate`, for a step h."""
     node = exponential = psi1 = psi2 = psi3 = 0.0
@@ -90,7 +90,6 @@ def _fill_weights(weights: Any, rate: float, h: float) -> None:
         weights[n] = _OF_EXP[n] * exponential + h * integral
 
 
-@compiled
 def attempt(space: Workspace) -> None:
     """Try a step in every lane. The result goes to `trial`, and its verdict to `lanes`.
 
@@ -101,45 +100,45 @@ def attempt(space: Workspace) -> None:
     n2, n3, n4, n5, n6 = n1[size:], n1[2 * size :], n1[3 * size :], n1[4 * size :], n1[5 * size :]
     t, h = lanes.time, lanes.duration
 
-    region = _rates(space, t, y, n1)
+    region = rates(space, t, y, n1)
     turning = inertia = magnitude = 0 * h
     for i in range(size):
         charge, square = entries[i].charge, norm(y[i])
         turning = turning + charge * np.imag(np.conj(y[i]) * n1[i])
         inertia = inertia + charge * charge * square
-        magnitude = larger(magnitude, (1 - entries[i].shift) * if_less(square, 1, square, 1))
+        magnitude = larger(magnitude, share_of_size(entries[i], square))
     spin = turning / (inertia + 1e-200)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n1[i] = n1[i] - spin * times_i(entry.charge * y[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a21 * n1[i]
-    crossed = norm(_rates(space, t + h / 4, trial, n2) - region)
+    crossed = norm(rates(space, t + h / 4, trial, n2) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n2[i] = n2[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e1 * y[i] + w.a31 * n1[i] + w.a32 * n2[i]
-    crossed = crossed + norm(_rates(space, t + h / 4, trial, n3) - region)
+    crossed = crossed + norm(rates(space, t + h / 4, trial, n3) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n3[i] = n3[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e2 * y[i] + w.a41 * n1[i] + w.a43 * n3[i]
-    crossed = crossed + norm(_rates(space, t + h / 2, trial, n4) - region)
+    crossed = crossed + norm(rates(space, t + h / 2, trial, n4) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n4[i] = n4[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         trial[i] = w.e3 * y[i] + w.a51 * n1[i] + w.a52 * (n2[i] - n3[i]) + w.a54 * n4[i]
-    crossed = crossed + norm(_rates(space, t + 0.75 * h, trial, n5) - region)
+    crossed = crossed + norm(rates(space, t + 0.75 * h, trial, n5) - region)
 
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         n5[i] = n5[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
         early = w.e4 * y[i] + w.a61 * n1[i] + w.a62 * n2[i]
         trial[i] = early + w.a63 * n3[i] + w.a64 * n4[i] + w.a65 * n5[i]
-    crossed = crossed + norm(_rates(space, t + h, trial, n6) - region)
+    crossed = crossed + norm(rates(space, t + h, trial, n6) - region)
 
     error = excess = below = 0 * h
     for i in range(size):
@@ -151,31 +150,10 @@ def attempt(space: Workspace) -> None:
         # The stages at 0, 1/4, ..., 1 have a fourth difference that vanishes with the error.
         estimate = w.estimate * (n1[i] + last - 4 * (n3[i] + n5[i]) + 6 * n4[i])
         square = norm(new)
-        relative = entry.floor + entry.coarse * larger(square, _NEIGHBOUR * below)
-        absolute = entry.fine * (larger(magnitude, square) + _NO_SIGNAL)
         # A sum, since a maximum could drop a NaN.
-        error = error + norm(estimate) / if_less(relative, absolute, relative, absolute)
+        error = error + norm(estimate) / allowance(entry, square, below, magnitude)
         excess = larger(excess, square * entry.inverse_bound)
         below = square
     if space.closeness:  # the last stage is only near the new state
-        crossed = crossed + norm(_rates(space, t + h, trial, n2) - region)
+        crossed = crossed + norm(rates(space, t + h, trial, n2) - region)
     lanes.error, lanes.excess, lanes.spin, lanes.crossed = error, excess, spin, crossed
-
-
-@compiled
-def _rates(space: Workspace, t: Any, state: Any, rate: Any) -> Any:
-    """Fills `rate`. Returns the state's region, which means something if the rates have jumps."""
-    lanes = space.lanes[0]
-    t = larger(if_less(t, lanes.closes, t, lanes.closes), lanes.opens)
-    call_kernel(
-        space.kernel, t, state, space.reals, space.complexes, space.scratch, rate, space.order
-    )
-    return np.real(space.scratch[0])
-
-
-@compiled
-def commit(space: Workspace) -> None:
-    """The trial becomes the state, in the lanes whose step was taken."""
-    y, trial, taken = space.state, space.trial, space.lanes[0].taken
-    for i in range(space.size):
-        y[i] = if_less(taken, 1, y[i], if_less(norm(trial[i]), _NEGLIGIBLE, 0, trial[i]))

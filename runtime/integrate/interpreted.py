@@ -1,5 +1,6 @@
 """The NumPy back end, on SciPy's solvers: slow, and a second opinion on the compiled one."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ from scipy.integrate import DOP853, LSODA
 
 from circumulant.core import limits
 from circumulant.core.types import Array, Watcher
-from circumulant.runtime.integrate import status
+from circumulant.runtime.integrate import status, stiffness
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.integrate.tolerances import CHATTER, CHATTER_GAP, CLOSENESS, tolerances
 from circumulant.runtime.stimuli.timetable import Timetable
@@ -18,12 +19,22 @@ from circumulant.runtime.stimuli.timetable import Timetable
 _MARGIN = 1e-4
 _TIGHTEST = 3e-14
 _STIFF_RATE = 200.0
-_CHECK_EVERY = 2**13
+_REVIEW_EVERY, _CHECK_EVERY = 2**8, 2**13
 _STEPS = limits.STEPS // 100
 _TRAIL = np.linspace(0, 1, 17)[np.arange(0, 16, 4)[:, None] + range(5)]  # of one step
 
 
+# Threads would only take turns here, and older versions of LSODA refuse to be called by two.
+_one_at_a_time = threading.RLock()
+warnings.filterwarnings("ignore", "lsoda: ", UserWarning)  # a failure shows in the status
+
+
 def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
+    with _one_at_a_time:
+        _integrate(job, batch, watcher)
+
+
+def _integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
     pending, timetables = batch.pending, job.timetables()
     for done, n in enumerate(pending):
         march = _March(job, batch, n, timetables[n])
@@ -52,7 +63,11 @@ class _March:
         floor = np.minimum(tolerances(job.emitted.layout, rtol).floor, rtol * _MARGIN)
         # Like the compiled stepper, it takes no step over a sample.
         longest = min(job.interval, job.max_step, timetable.longest)
-        self.options = {"rtol": rtol, "atol": np.repeat(floor, 2), "max_step": longest}
+        self.options: dict[str, Any] = {
+            "rtol": rtol,
+            "atol": np.repeat(floor, 2),
+            "max_step": longest,
+        }
         with np.errstate(all="ignore"):
             self.is_stiff = abs(job.emitted.diagonal(self.overrides)).max() > _STIFF_RATE
 
@@ -62,15 +77,24 @@ class _March:
         if solver is None:
             yield status.UNDEFINED
         for count in range(1, 2**62):
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # a failure shows in the status
+            with np.errstate(all="ignore"):
                 solver = solver or self._solver()
                 outcome, solver = self._step(solver) if solver else (status.STALLED, None)
+            if count % _REVIEW_EVERY == 0 and solver and self._has_turned_stiff(solver):
+                self.is_stiff, solver = True, None
             if count % _CHECK_EVERY == 0 and outcome == status.INTERRUPTED:
                 if self.t - checkpoint < _CHECK_EVERY * self.job.duration / _STEPS:
                     outcome = status.STALLED
                 checkpoint = self.t
             yield outcome
+
+    def _has_turned_stiff(self, solver: Any) -> bool:
+        step, left = solver.step_size, self.job.times[-1] - self.t
+        if self.is_stiff or min(self.options["max_step"] / 5, left / 1000) < step:
+            return False
+        arguments = self._arguments(self.t, self.y)
+        stable = stiffness.stable_step(self.job.emitted, *arguments, without_diagonal=False)
+        return stiffness.is_held_back(step, stable)
 
     def _step(self, solver: Any) -> tuple[int, Any]:
         """The status, and the solver if it can go on."""

@@ -12,7 +12,8 @@ from circumulant.runtime.compile.records import (
     declared,
 )
 
-STAGES = 6
+STAGES, IMPLICIT_STAGES = 6, 8
+DIRECTIONS = 4  # columns of the Jacobian from one call
 PIECE = 5  # numbers that describe an input between two of its rows
 GROUP = 4  # steps of a trail that share one polynomial; no stop lies among them
 TRAIL = 1 + 256 * GROUP
@@ -35,6 +36,7 @@ class Lane(Record):
     angle: float  # how far the frame has turned
     accepted: int
     rejected: int
+    review: int  # the count of accepted steps at which the driver looks at it
     wary: int  # steps for which it still remembers a rejection
     checkpoint: float  # the time at the last check of progress
     stretch: int  # of its timetable
@@ -114,6 +116,20 @@ class Weights(Record):
 WEIGHTS = len(declared(Weights))
 
 
+class Linearized(Record):
+    """What the implicit method needs, for one trajectory as n real numbers."""
+
+    kernel: Function  # on dual numbers; each has DIRECTIONS values, and then as many slopes
+    time: Doubles
+    state: Doubles
+    scratch: Doubles
+    rates: Doubles
+    matrix: Doubles  # (n, n)
+    drift: Doubles  # the rates' derivative by time
+    pivots: Integers
+    stages: Doubles  # (IMPLICIT_STAGES, n)
+
+
 class Workspace(Record):
     """All that the time loop reads and writes."""
 
@@ -141,6 +157,7 @@ class Workspace(Record):
     weights: Across[Weights]
     remembered_steps: Doubles  # (width, SLOTS)
     remembered_weights: Each[Weights]  # (width, SLOTS, rows)
+    linearized: Each[Linearized]
     # The samples.
     interval: float
     samples: int

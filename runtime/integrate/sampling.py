@@ -3,13 +3,11 @@
 import math
 from typing import Any
 
-from circumulant.runtime.compile.entries import compiled
-from circumulant.runtime.compile.fields import doubles, width_of
+from circumulant.runtime.compile.intrinsics import doubles, width_of
 from circumulant.runtime.integrate import status
 from circumulant.runtime.integrate.memory import GROUP, PIECE, TRAIL, Lane, Workspace
 
 
-@compiled
 def move_on(space: Workspace, lane: Lane, number: int) -> None:
     """After a step was taken. Time counts back from the goal, so that steps land on it."""
     lane.angle += lane.spin * lane.duration
@@ -24,13 +22,15 @@ def move_on(space: Workspace, lane: Lane, number: int) -> None:
         lane.trailed += 1
 
 
-@compiled
+def needs_driver(lane: Lane) -> bool:
+    return lane.status != status.RUNNING or lane.trailed == TRAIL or lane.accepted == lane.review
+
+
 def steps_to_land(lane: Lane) -> int:
     """The least number of steps in which it may reach its goal."""
     return GROUP - (lane.trailed - 1) % GROUP if lane.trailed else 1
 
 
-@compiled
 def _arrive(space: Workspace, lane: Lane, number: int) -> None:
     now, table = lane.goal, space.timetables[number]
     if now == space.times[lane.sample + 1]:
@@ -52,7 +52,6 @@ def _arrive(space: Workspace, lane: Lane, number: int) -> None:
     lane.left = lane.left + left if space.slack else 1.0 if left > 1 - 1e-8 else left
 
 
-@compiled
 def _load_pieces(space: Workspace, lane: Lane, number: int) -> None:
     """The kernel looks nothing up: within a stretch, each input is one polynomial."""
     reals, width = doubles(space.reals), width_of(space)
@@ -66,7 +65,6 @@ def _load_pieces(space: Workspace, lane: Lane, number: int) -> None:
             reals[(n * PIECE + k) * width + number] = recording.pieces[row * PIECE + k]
 
 
-@compiled
 def _write_state(space: Workspace, lane: Lane, number: int, target: Any, row: int) -> None:
     """The lane's state, turned back from the frame in which it is stepped."""
     first = row * space.size

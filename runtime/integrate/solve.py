@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from circumulant.core.errors import warn
 from circumulant.core.types import Array, Watcher
+from circumulant.runtime.compile.native import CannotCompile
 from circumulant.runtime.integrate import status
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.integrate.tolerances import TIGHTEST
@@ -19,10 +22,21 @@ def tighter(rtol: float) -> float:
 
 def integrate(job: Job, batch: Batch, watcher: Watcher = lambda done: False) -> None:
     if job.emitted.is_compiled:
-        from circumulant.runtime.integrate.compiled import integrate
-    else:
-        from circumulant.runtime.integrate.interpreted import integrate
-    integrate(job, batch, watcher)
+        from circumulant.runtime.integrate import compiled
+
+        try:
+            return compiled.integrate(job, batch, watcher)
+        except CannotCompile as error:
+            job.emitted.is_compiled = False
+            _announce_fallback(str(error))
+    from circumulant.runtime.integrate import interpreted
+
+    return interpreted.integrate(job, batch, watcher)
+
+
+@cache
+def _announce_fallback(cause: str) -> None:
+    warn(f"{cause}; falling back to the NumPy back end, which is far slower")
 
 
 def integrate_and_confirm(job: Job, batch: Batch, watcher: Watcher) -> None:

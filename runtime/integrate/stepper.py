@@ -1,18 +1,16 @@
 """The time loop, compiled once for all models. Each lane has its own time and its own step."""
 
-from typing import Any
-
-from circumulant.runtime.compile.entries import loop_entry
-from circumulant.runtime.compile.fields import of_lane, width_of
+from circumulant.runtime.compile.intrinsics import of_lane, width_of
 from circumulant.runtime.integrate.controller import judge, next_step
-from circumulant.runtime.integrate.etd import attempt, commit, load_weights
-from circumulant.runtime.integrate.memory import TRAIL, Workspace
-from circumulant.runtime.integrate.sampling import move_on
+from circumulant.runtime.integrate.etd import attempt, load_weights
+from circumulant.runtime.integrate.memory import Workspace
+from circumulant.runtime.integrate.sampling import move_on, needs_driver
+from circumulant.runtime.integrate.stages import commit
 from circumulant.runtime.integrate.status import RUNNING
 
 
 def advance(space: Workspace) -> int:
-    """Step all running lanes until one of them stops or fills its trail, or the budget is spent."""
+    """Step all running lanes until one of them needs the driver, or the budget is spent."""
     lanes, width = space.lanes[0], width_of(space)
     for attempts in range(space.budget):
         for number in range(width):
@@ -35,11 +33,7 @@ def advance(space: Workspace) -> int:
             lane = of_lane(lanes, number)
             if lane.taken:
                 move_on(space, lane, number)
-                stopped |= (lane.status != RUNNING) | (lane.trailed == TRAIL)
+                stopped |= needs_driver(lane)
         if stopped:
             return attempts + 1
     return space.budget
-
-
-def entry(width: int) -> Any:
-    return loop_entry(advance, Workspace, width)

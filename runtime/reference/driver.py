@@ -9,11 +9,12 @@ import numpy as np
 from circumulant.core.types import Array, Progress
 from circumulant.runtime.compile import native
 from circumulant.runtime.compile.records import Filled, allocate
+from circumulant.runtime.reference.implicit import Implicit
 from circumulant.runtime.reference.memory import STAGES, Clock, Table, Workspace
 from circumulant.runtime.reference.tape import Tape
 from circumulant.runtime.stimuli.timetable import Timetable
 
-_MOST_STEPS = 10**8
+_MANY_STEPS, _MOST_STEPS = 10**7, 10**8
 _CHECK_EVERY = 2**16
 _WORK_PER_CALL = 10**6  # steps times entries: some tens of milliseconds, so Ctrl-C is prompt
 
@@ -43,19 +44,24 @@ def integrate(
     clock = allocate(Clock)
     clock["now"], clock["longest"] = begin, timetable.longest
     clock["step"] = min(1e-3 * (times[1] - begin), timetable.longest)
-    space, slots, budget = _workspace(system, clock, tolerance)
+    space, slots, y, budget = _workspace(system, clock, tolerance)
     advance = native.loop(f"{__package__}.loop")
     goals = np.union1d(times, timetable.stops)
     stretches = np.searchsorted(timetable.stops, goals)
     steps, checkpoint = 0, begin
+    implicit, is_stiff = Implicit(clock, y, lambda: advance(space.address), tolerance), False
     for goal, stretch, is_sample in zip(goals, stretches, np.isin(goals, times), strict=True):
         clock["goal"], attempts = goal, budget
         clock["opens"], clock["closes"] = timetable.opens[stretch], timetable.closes[stretch]
         while attempts == budget:
+            if is_stiff and not implicit.reach(goal, lambda t: progress((t - begin) / duration)):
+                return
             attempts = advance(space.address)
             steps, now = steps + attempts, float(clock["now"])
             if steps >= _CHECK_EVERY:
-                if not now - checkpoint > steps * duration / _MOST_STEPS:
+                step = (now - checkpoint) / steps
+                is_stiff = step < duration / _MANY_STEPS and implicit.is_needed(step)
+                if not (is_stiff or step > duration / _MOST_STEPS):
                     return
                 steps, checkpoint = 0, now
             progress((now - begin) / duration)
@@ -63,7 +69,7 @@ def integrate(
             yield slots[observed]
 
 
-def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, Array, int]:
+def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, Array, Array, int]:
     size, chains, modes, tape = (
         len(system.start),
         len(system.fields) // 2,
@@ -104,4 +110,4 @@ def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, 
         clock=clock,
         y=y,
     )
-    return space, slots, budget
+    return space, slots, y, budget

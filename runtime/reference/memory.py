@@ -3,6 +3,7 @@
 from circumulant.runtime.compile.records import DoublePairs, Doubles, Each, Integers, Record
 
 STAGES = 12
+TRIAL, SPARE, RATES = 1, 2, 3  # rows of y
 
 
 class Operation(Record):
@@ -34,6 +35,7 @@ class Clock(Record):
     opens: float  # the times between which rates are taken
     closes: float
     longest: float
+    is_asked: int  # for the rates alone, which then go to the first stage
 
 
 class Workspace(Record):

@@ -1,15 +1,12 @@
 """Replays a tape. Compiled code."""
 
-import cmath
 import math
 from typing import Any
 
-from circumulant.runtime.compile.entries import compiled
 from circumulant.runtime.reference import tape as op
 from circumulant.runtime.reference.memory import Table, Workspace
 
 
-@compiled
 def replay(space: Workspace, t: float, first: int, length: int) -> None:
     """Fill the first `length` slots, from the state that starts at y[first]."""
     slots, y, size = space.slots, space.y, space.size
@@ -44,30 +41,30 @@ def replay(space: Workspace, t: float, first: int, length: int) -> None:
             slots[n] = _function(code, slots[left].real, slots[left].imag + 0.0)
 
 
-@compiled
 def _look_up(table: Table, t: float) -> float:
     pieces, row, beyond = table.pieces, 0, table.count
     while beyond - row > 1:
         middle = (row + beyond) // 2
-        row, beyond = (middle, beyond) if pieces[5 * middle] <= t else (row, middle)
+        if pieces[5 * middle] <= t:
+            row = middle
+        else:
+            beyond = middle
     x, total = t - pieces[5 * row], 0.0
     for k in range(4, 0, -1):
         total = total * x + pieces[5 * row + k]
     return total
 
 
-@compiled
 def _of_real(code: int, x: float) -> float:
     if code == op.STEP:
         return 1.0 if x >= 0 else 0.0 if x < 0 else x
     if code == op.FLOOR:
-        return x // 1.0
+        return math.floor(x)
     if code == op.EXPREL:
         return math.expm1(x) / x if x else 1.0
     return math.atan(x) if code == op.ATAN else math.erf(x)
 
 
-@compiled
 def _function(code: int, x: float, y: float) -> Any:
     if code == op.RE:
         return complex(x, 0)
@@ -84,7 +81,7 @@ def _function(code: int, x: float, y: float) -> Any:
     if code == op.LOG:
         return complex(math.log(math.hypot(x, y)), math.atan2(y, x))
     if code == op.SQRT:
-        return cmath.sqrt(complex(x, y))
+        return _scaled(math.sqrt(math.hypot(x, y)), _direction(x, y))
     if code == op.EXP:
         return _scaled(math.exp(x), complex(math.cos(y), math.sin(y)))
     # The circular functions are the hyperbolic ones of iz.
@@ -96,17 +93,23 @@ def _function(code: int, x: float, y: float) -> Any:
     if code == op.SINH:
         odd = complex(math.sinh(x) * math.cos(y), math.cosh(x) * math.sin(y) if y else 0)
     else:
-        odd = cmath.tanh(complex(x, y))
+        below = math.cosh(2 * x) + math.cos(2 * y)
+        odd = complex(
+            math.sinh(2 * x) / below if abs(x) < 20 else math.tanh(x), math.sin(2 * y) / below
+        )
     return -1j * odd if is_circular else odd
 
 
-@compiled
+def _direction(x: float, y: float) -> complex:
+    """Of the square root."""
+    half = math.atan2(y, x) / 2
+    return complex(math.cos(half), math.sin(half))
+
+
 def _scaled(factor: float, z: complex) -> complex:
-    """Numba would promote the factor, and multiply two complex numbers."""
     return complex(factor * z.real, factor * z.imag if z.imag else 0)
 
 
-@compiled
 def _product(a: complex, b: complex) -> complex:
     """An overflow among real numbers stays real, so that 1/(1 + exp(1000)) is 0."""
     return a * b if a.imag or b.imag else complex(a.real * b.real, 0)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from circumulant.core.types import Array, Progress
+from circumulant.runtime.compile.native import CannotCompile
 from circumulant.runtime.reference import tape
 from circumulant.runtime.reference.driver import System, integrate
 from circumulant.runtime.reference.ensemble import Ensemble
@@ -61,9 +62,16 @@ def solve_reference(
         if bunches
         else _mode_attempts(ensemble, accuracy, solved)
     )
+    try:
+        return _refined(ensemble, attempts, len(times), accuracy)
+    except CannotCompile as error:
+        return Reference(str(error), math.inf, None)
+
+
+def _refined(ensemble: Ensemble, attempts: Attempts, count: int, accuracy: float) -> Reference:
     method, coarse, change = "", None, math.inf
     for method, samples in attempts:
-        fine = _Solution(samples, len(times))
+        fine = _Solution(samples, count)
         if coarse is not None:
             change = _largest_change(coarse, fine, accuracy)
             if change <= accuracy:  # only the whole run gives the scale of a small output
