@@ -20,6 +20,7 @@ test: .venv/has-test
 test-long: .venv/has-test
 	@command -v pdflatex >/dev/null || echo "pdflatex is missing (texlive-latex-base): LaTeX is not compiled"
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "long or latex"
+	tests/installations.sh
 
 # mypy and import-linter cannot follow the mapping of folders, so they read an installed copy.
 lint: .venv/has-lint
@@ -39,6 +40,7 @@ benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/speed.py docs/figures/speed.png
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/stimuli.py
+	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

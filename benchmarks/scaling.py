@@ -14,6 +14,15 @@ from measure import CASE, best_time, cold, command, in_turns, python, table
 
 import circumulant as cc
 
+SHARP_PULSE = """
+[parameters]
+alpha = 0.3
+
+[populations.a]
+velocity = "1 - re(Z)*((1 + cos(phi - alpha))/2)^16"
+noise = 0.1
+initial = { cauchy = 0.5 }
+"""
 TIMED_SWEEP = """
 import time, numpy as np, circumulant as cc
 solver = cc.build(cc.derive(cc.load_model("abrams"), 15, "dissipation"))
@@ -36,6 +45,9 @@ def start_up(folder):
     yield "order 100 from an empty cache to a result (s)", cold(*command(line)), 30
     line = f"{high} --stabilizer suppression --t-end 0.01"
     yield "the same in cumulants (s)", cold(*command(line)), 30
+    Path(folder, "sharp.toml").write_text(SHARP_PULSE)
+    line = f"simulate {folder}/sharp.toml --order 4 --t-end 1"
+    yield "a 16th power of a cosine, from an empty cache (s)", cold(*command(line)), 10
     yield "a cached `simulate` (s)", best(f"simulate {CASE} --t-end 10"), 1.5
     yield "`--help` (s)", best("--help"), 0.3
 
@@ -45,6 +57,8 @@ def memory(folder):
     yield "memory of a run 1000 times as long, with as many samples (ratio)", long / short, 1.05
     line = f"sweep {CASE} --vary G=0.3:0.6:100000 --t-end 10 --sample 10 --output {folder}/s.npz"
     yield "100,000 points that keep their final state (MB)", python(*command(line))[1], 1000
+    line = f"simulate qif --t-end 1e5 --sample 0.1 --no-estimate --plot {folder}/p.png"
+    yield "a plot of a million samples (MB)", python(*command(line))[1], 400
     usage = []
     for count in (10**6, 10**7):
         path = Path(folder, "phases.csv")
@@ -92,13 +106,12 @@ def step_costs():
 
 def vector_share():
     """The share of the sweep kernel's arithmetic instructions that are packed, on x86."""
-    import llvmlite.binding as llvm
-
-    from circumulant.runtime.compile import emitted, entries, native
+    from circumulant.runtime.compile import emitted, entries, machine, native
 
     source = cc.derive(cc.load_model("abrams"), 15, "dissipation").source("numba")
-    kernel = entries.kernel_entry(emitted.load(source, None).kernel, native.SWEEP_LANES)
-    assembly = native.target_machine().emit_assembly(llvm.parse_assembly(kernel.inspect_llvm()))
+    kernel, target = emitted.load(source, None).kernel, machine.target()
+    text = entries.kernel_entry("kernel", kernel, native.SWEEP_LANES, False, False)
+    assembly = target.machine().emit_assembly(target.optimized(text))
     kinds = re.findall(r"\bv(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\b", assembly)
     return f"{kinds.count('p')} of {len(kinds)}"
 

@@ -158,7 +158,7 @@ def headline(case, best, runs):
         ),
         (
             "the same, with JiTCODE's imports counted as ours are",
-            *in_turns(by_command, lambda: python(script, "lean")[0]), None,
+            *in_turns(by_command, lambda: python(script, "lean")[0]), 1,
         ),
     ]  # fmt: skip
     return ratios("order 15, σ = 0.01", rows)

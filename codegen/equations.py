@@ -13,6 +13,7 @@ from circumulant.codegen.show import display
 from circumulant.codegen.show.explicit import Explicit, write_out
 from circumulant.codegen.system import System, derive_for_emitting
 from circumulant.core.errors import InputError
+from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
 
 
@@ -83,7 +84,8 @@ class Equations:
     def source(self, backend: str = "numpy") -> str:
         """The text of a standalone solver module, for "numpy" or "numba"."""
         recipe = self._system.recipe
-        system = derive_for_emitting(recipe) if recipe.takes_any_order else self._system
+        is_as_shown = not recipe.takes_any_order and stabilized(recipe.model) is recipe.model
+        system = self._system if is_as_shown else derive_for_emitting(recipe)
         return with_inputs(emit(system, backend), recipe.model.inputs)
 
     @cached_property

@@ -1,7 +1,7 @@
 """Recipe -> System: the closed, stabilized equations, with one formula for all high rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -17,6 +17,7 @@ from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
 from circumulant.core import orders
 from circumulant.core.model.jumps import branches_of, state_jumps
 from circumulant.core.model.rational import as_quotient
+from circumulant.core.model.stable import stabilized
 from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Component, Variable
 from circumulant.core.types import Array
@@ -94,7 +95,8 @@ def derive_system(recipe: Recipe) -> System:
 
 
 def derive_for_emitting(recipe: Recipe) -> System:
-    """The same, but with the order left open where the closure allows it."""
+    """The same, but with stable formulas, and the order left open where the closure allows it."""
+    recipe = replace(recipe, model=stabilized(recipe.model))
     return _Derivation(recipe, orders.ANY if recipe.takes_any_order else recipe.order).system()
 
 

@@ -67,11 +67,14 @@ class Branch:
 
 def described(root: Root, count: int | None = None) -> SteadyState:
     emitted = root.newton.emitted
-    outputs = emitted.module.outputs(0.0, root.state, root.newton.parameters)
+    with np.errstate(all="ignore"):
+        outputs = emitted.module.outputs(0.0, root.state, root.newton.parameters)
+    # Newton's method leaves rounding errors, which must not pass for a slow rotation.
+    scale = min(abs(root.eigenvalues).max(initial=0), 1)
     return SteadyState(
         emitted.cumulants(root.state, count),
         {name: value.item() for name, value in outputs.items()},
-        root.frequency,
+        root.frequency if abs(root.frequency) > 1e-14 * scale else 0.0,
         np.sort(np.append(root.eigenvalues, [0j] * root.rotates))[::-1],
         root.leading.real,
     )

@@ -19,6 +19,7 @@ from circumulant.runtime.steady import gauge
 from circumulant.runtime.steady.newton import Newton, Root
 from circumulant.solving import arguments
 from circumulant.solving.sources import load_module
+from circumulant.solving.undefined import undefined_part
 
 NEUTRAL = 1e-9
 
@@ -59,6 +60,8 @@ def climb(
     limits.at_most("the order", recipe.order, limits.DENSE_ORDER, advice)
     require_autonomous(recipe.model, values)
     start, below = _start(recipe, values, settle)
+    if culprit := undefined_part(recipe.model, below, 0, start, values):
+        raise ConvergenceError(f"Newton's method cannot begin, since {culprit}")
     lowest = min(_LOWEST_MOMENTS, recipe.order) if recipe.closure == "moments" else 1
     if settle is not None and recipe.takes_any_order:
         lowest = min(below.order, *orders[-3:])  # lower ones might lose what has settled

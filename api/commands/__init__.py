@@ -5,13 +5,22 @@ In: arguments. Out: text, files and an exit code. May import every other room.
 
 import io
 import os
+import signal
 import sys
 import warnings
 
 import typer
 
-from circumulant.commands import analysis, derivation, runs, steady
-from circumulant.commands.console import BAD_INPUT, CHECK_FAILED, INTERRUPTED, show_warning, tell
+from circumulant.commands import analysis, derivation, runs, steady, stopping
+from circumulant.commands.console import (
+    BAD_INPUT,
+    CHECK_FAILED,
+    INTERRUPTED,
+    lost_output,
+    say,
+    show_warning,
+    tell,
+)
 from circumulant.core.errors import CircumulantWarning, ConvergenceError, InputError
 
 app = typer.Typer(
@@ -34,7 +43,7 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from circumulant.core.version import __version__
 
-        print(f"circumulant {__version__}")
+        say(f"circumulant {__version__}")
         raise typer.Exit
 
 
@@ -53,16 +62,33 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     # The matrices here are small, and idle BLAS threads would spin on the cores that sweeps use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with warnings.catch_warnings():
+    lost_output.clear()
+    stopping.unwritten.clear()
+    with warnings.catch_warnings(), stopping.handling(signal.default_int_handler):
         warnings.simplefilter("default", CircumulantWarning)
         warnings.showwarning = show_warning
-        try:
-            app(arguments, prog_name="circumulant")
-        except (InputError, ConvergenceError) as error:
-            tell(f"error: {error}")
-            sys.exit(BAD_INPUT if isinstance(error, InputError) else CHECK_FAILED)
-        except MemoryError:
-            tell("error: out of memory; keep fewer samples or points")
-            sys.exit(BAD_INPUT)
-        except KeyboardInterrupt:
-            sys.exit(INTERRUPTED)
+        code = _run(arguments)
+    failures = [*stopping.unwritten, *(f"cannot write standard output: {x}" for x in lost_output)]
+    for failure in failures:
+        tell(f"error: {failure}")
+    if code == INTERRUPTED:
+        stopping.leave_interrupted()
+    sys.exit(BAD_INPUT if failures else code)
+
+
+def _run(arguments: list[str] | None) -> int | str | None:
+    try:
+        app(arguments, prog_name="circumulant")
+    except SystemExit as stop:
+        return stop.code
+    except (InputError, ConvergenceError) as error:
+        tell(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else CHECK_FAILED
+    except MemoryError:
+        tell("error: out of memory; keep fewer samples or points")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:  # such as from printing the help to a full disk
+        tell(f"error: {error}")
+        say()
+    return BAD_INPUT

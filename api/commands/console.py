@@ -3,9 +3,10 @@
 import contextlib
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from circumulant.core.errors import printable
 
@@ -14,12 +15,33 @@ CHECK_FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
 _QUIET_SECONDS = 0.5
 
 
+lost_output: list[str] = []  # why standard output could not be written
+
+
 def say(text: object = "") -> None:
-    print(printable(str(text)), flush=True)
+    write(printable(str(text)) + "\n")
+
+
+def write(text: str) -> None:
+    """A closed pipe or a full disk must not cost the files that are still to be written."""
+    if (error := _put(text, sys.stdout)) and not isinstance(error, BrokenPipeError):
+        lost_output.append(error.strerror or str(error))
 
 
 def tell(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    _put(printable(text) + "\n", sys.stderr)
+
+
+def _put(text: str, stream: TextIO | None) -> OSError | None:
+    try:
+        if stream:
+            stream.write(text)
+            stream.flush()
+    except OSError as error:
+        with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # type: ignore[union-attr]
+        return error
+    return None
 
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
@@ -34,7 +56,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def say_json(value: Any) -> None:
-    print(json.dumps(_plain(value), allow_nan=False))
+    write(json.dumps(_plain(value), allow_nan=False) + "\n")
 
 
 def _plain(value: Any) -> Any:
@@ -56,7 +78,7 @@ def complex_text(value: complex) -> str:
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function of the fraction done. The bar shows on a terminal, if the work lasts."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda done: None
         return
     import threading

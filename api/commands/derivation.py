@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from circumulant.commands import options as o
-from circumulant.commands.console import CHECK_FAILED, progress_bar, say, say_table, tell
+from circumulant.commands.console import CHECK_FAILED, progress_bar, say, say_table, write
+from circumulant.commands.stopping import keep
 from circumulant.core.errors import InputError, unknown
 
 _FORMATS = ("text", "latex", "json")
@@ -37,7 +38,7 @@ def equations(
         raise InputError(unknown("format", form, _FORMATS))
     with progress_bar("deriving"):
         text = getattr(_derived(model, order, stabilizer, closure, values), form)()
-    print(text, end="")
+    write(text)
 
 
 def generate(
@@ -54,9 +55,12 @@ def generate(
 
     check_output(output, [".py"])
     source = _derived(model, order, stabilizer, closure, values).source(backend)
-    with output_file(output) as file:
-        file.write(source.encode())
-    tell(f"wrote {output}")
+
+    def save(path: Path) -> None:
+        with output_file(path) as file:
+            file.write(source.encode())
+
+    keep(save, output)
 
 
 def verify(
@@ -105,4 +109,4 @@ def models(
             ("model", "description"), ((n, load_model(n).description) for n in builtin_names())
         )
     else:
-        print(builtin_text(name), end="")
+        write(builtin_text(name))

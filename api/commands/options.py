@@ -183,10 +183,11 @@ def check_shown(show: list[str] | None, model: Model) -> None:
     require_known(show, model.population_names, [*model.variable_names, *model.outputs])
 
 
-def draw(result: object, path: Path | None, show: list[str] | None = None) -> None:
+def draw(
+    result: Any, path: Path | None, show: list[str] | None = None, is_partial: bool = False
+) -> None:
     if path:
-        from circumulant.commands.console import tell
+        from circumulant.commands.stopping import keep
         from circumulant.plots.results import plot
 
-        plot(result, path, show=show)  # type: ignore[arg-type]
-        tell(f"wrote {path}")
+        keep(lambda where: plot(result, where, show=show), path, is_partial)

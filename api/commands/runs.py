@@ -2,7 +2,6 @@
 
 import contextlib
 import shutil
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Context, Exit, Option
@@ -18,6 +17,7 @@ from circumulant.commands.console import (
     say_table,
     tell,
 )
+from circumulant.commands.stopping import keep, unwritten
 
 _LISTED_POINTS = 200
 
@@ -68,11 +68,12 @@ def simulate(
     except Interrupted as interruption:
         run, was_interrupted = interruption.result, True
         tell(f"interrupted; the samples up to t = {run.time[-1]:g} are kept")
-    _save(run, output)
+    is_partial = was_interrupted and (run.outcome != "finished" or accuracy is not None)
+    keep(run.save, output, is_partial)
     _say_last_sample(run, show)
     if run.check:
         say(f"check: {run.check.message}")
-    o.draw(run, plot, show)
+    o.draw(run, plot, show, is_partial)
     is_accurate = o.report(run.accuracy)
     if was_interrupted:
         raise Exit(INTERRUPTED)
@@ -95,12 +96,6 @@ def _course(method: Any, t_end: str, sample: Any, max_step: Any, t_start: str, s
 
     saved = start_of(start, method.model, method if isinstance(method, Recipe) else None)
     return Course.of(t_end, sample, max_step, t_start, saved)
-
-
-def _save(result: Any, output: Path | None) -> None:
-    if output:
-        result.save(output)
-        tell(f"wrote {output}")
 
 
 def _say_last_sample(run: Any, show: list[str] | None) -> None:
@@ -176,10 +171,11 @@ def sweep(
         raise Exit(INTERRUPTED) from None
     if resumed := result.metadata["statistics"]["resumed"]:
         tell(f"resumed: {resumed:,} of {result.diverged_at.size:,} points came from {chunks}")
-    _save(result, output)
+    keep(result.save, output)
     _say_points(result, show, in_full=output is None)
     o.draw(result, plot, show)
-    shutil.rmtree(chunks / result.metadata["digest"], ignore_errors=True)
+    if not unwritten:
+        shutil.rmtree(chunks / result.metadata["digest"], ignore_errors=True)
     with contextlib.suppress(OSError):  # another sweep's chunks may be there
         chunks.rmdir()
     if not o.report(result.accuracy):

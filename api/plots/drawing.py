@@ -35,8 +35,11 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
+    # The filter stays, since catch_warnings would upset those of other threads.
+    warnings.filterwarnings(
+        "ignore", "Glyph .* missing from", UserWarning, "circumulant|matplotlib"
+    )
+    with matplotlib.rc_context(_STYLE):
         yield
 
 

@@ -19,11 +19,13 @@ from circumulant.runtime.accuracy.ladder import Ladder
 from circumulant.runtime.accuracy.plan import Answer, Method, Plan, Rung
 from circumulant.runtime.results.accuracy import Accuracy
 from circumulant.runtime.results.values import Interrupted, Run, Sweep
-from circumulant.runtime.sweep.chunks import Collector, Grid
+from circumulant.runtime.sweep.chunks import Grid
+from circumulant.runtime.sweep.collector import Collector
 from circumulant.solving import arguments, choice, diagnostics
 from circumulant.solving.course import Course
 from circumulant.solving.problem import Problem, checked, statistics
 from circumulant.solving.saved import start_of
+from circumulant.solving.undefined import undefined_part
 from circumulant.solving.workers import Workers
 
 DEFAULT_ACCURACY = 1e-6
@@ -146,9 +148,14 @@ class Request:
             answer = climb.best or Answer(partial, unknown, verdicts.OVER_BUDGET)
             raise Interrupted(search.as_run(answer, "it was interrupted")) from None
         assert climb.best
+        assert ladder.underway
+        _, job, batch = ladder.underway
         if climb.best.verdict == verdicts.UNDEFINED:
-            raise InputError(diagnostics.UNDEFINED_START)
+            diagnostics.require_finite_start(self.model, job, batch)
         reason = _reason(climb.best.verdict, self.model)
+        if climb.best.verdict == verdicts.BROKE_DOWN:
+            end = batch.stopped_at[0], batch.last_state[0]
+            reason = undefined_part(self.model, job.emitted, *end, job.parameters, True) or reason
         if climb.best.verdict == verdicts.IMPOSSIBLE_START:
             j, population = np.argwhere(ladder.moments[0].T > 1 + 1e-9)[0]
             reason += (

@@ -1,6 +1,7 @@
 """What users are told before and after a run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.compile.layout import DIVERGED, Layout
 from circumulant.runtime.integrate import solve, status
-from circumulant.runtime.integrate.batch import Batch
+from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.reference.ensemble import Ensemble
+from circumulant.solving.undefined import undefined_part
 
 OUTCOMES = {
     status.FINISHED: "finished",
@@ -26,11 +28,6 @@ OUTCOMES = {
     status.SLIDING: "stalled",
     status.INTERRUPTED: "interrupted",
 }
-
-UNDEFINED_START = (
-    "the equations have no finite value at the initial state: look for a division by zero, a "
-    "root of a negative number, or an overflow"
-)
 
 _USABLE_SERIES_ORDER = 20
 
@@ -86,14 +83,35 @@ def warn_if_unphysical(times: Array, cumulants: Array, populations: Any, rtol: f
         )
 
 
-def require_finite_start(batch: Batch) -> None:
+def require_finite_start(model: Model, job: Job, batch: Batch) -> None:
     if batch.status[0] == status.UNDEFINED:
-        raise InputError(UNDEFINED_START)
+        culprit = undefined_part(
+            model, job.emitted, job.times[0], batch.states[0, 0], job.parameters_of(0)
+        )
+        advice = "look for a division by zero, a root of a negative number, or an overflow"
+        raise InputError(
+            f"the equations have no finite value at the initial state: {culprit or advice}"
+        )
 
 
-def outcome_message(
-    recipe: Recipe, emitted: Emitted, batch: Batch, values: Mapping[str, float]
-) -> str:
+def warn_if_undefined(model: Model, job: Job, states: Array, outputs: Mapping[str, Array]) -> None:
+    for name, values in outputs.items():
+        for n in np.flatnonzero(~np.isfinite(values))[:1]:
+            own = (
+                replace(model, outputs={name: model.outputs[name]})
+                if name in model.outputs
+                else model
+            )
+            culprit = undefined_part(
+                own, job.emitted, job.times[n], states[n], job.parameters, outputs=True
+            )
+            warn(
+                f"the output {name} is not finite at some samples" + f": {culprit}" * bool(culprit)
+            )
+
+
+def outcome_message(recipe: Recipe, job: Job, batch: Batch) -> str:
+    emitted, values = job.emitted, job.parameters
     when = f"at t = {batch.stopped_at[0]:.5g}"
     match batch.status[0]:
         case status.FINISHED:
@@ -103,6 +121,11 @@ def outcome_message(
         case status.SLIDING:
             return f"stopped {when}: {sliding(recipe.model)}"
         case status.STALLED:
+            state = batch.last_state[0]
+            if culprit := undefined_part(
+                recipe.model, emitted, batch.stopped_at[0], state, values, True
+            ):
+                return f"the step collapsed {when}, since {culprit}"
             return (
                 f"the step collapsed {when}, and the run could not have finished. The equations "
                 "are singular there, or too fast or too stiff for this horizon: look for a "

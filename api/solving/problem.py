@@ -19,7 +19,8 @@ from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.results.archive import FORMAT_VERSION
 from circumulant.runtime.results.values import Interrupted, Run, Sweep
 from circumulant.runtime.start import Start
-from circumulant.runtime.sweep.chunks import OUTPUT_PREFIX, Collector, Grid
+from circumulant.runtime.sweep.chunks import OUTPUT_PREFIX, Grid
+from circumulant.runtime.sweep.collector import Collector
 from circumulant.solving import arguments, diagnostics
 from circumulant.solving.course import Course
 from circumulant.solving.sources import load_module
@@ -91,14 +92,15 @@ class Problem:
         return self.as_run(job, batch)
 
     def as_run(self, job: Job, batch: Batch) -> Run:
-        diagnostics.require_finite_start(batch)
+        diagnostics.require_finite_start(self.recipe.model, job, batch)
         count = max(int(np.isfinite(batch.states[0, :, 0]).sum()), 1)
         cumulants, outputs = solve.observe(job, batch.states[:, :count])
         metadata = self.metadata(job, diagnostics.OUTCOMES[batch.status[0]]) | {
-            "message": diagnostics.outcome_message(self.recipe, job.emitted, batch, job.parameters),
+            "message": diagnostics.outcome_message(self.recipe, job, batch),
             "statistics": statistics(batch.accepted[0], batch.rejected[0], batch.implicit[0]),
         }
         variables = {name: values[0] for name, values in outputs.items()}
+        diagnostics.warn_if_undefined(self.recipe.model, job, batch.states[0], variables)
         diverged_at = float(solve.failure_times(batch)[0])
         last = solve.last_chains(job, batch.states[0]) if self.recipe.takes_any_order else None
         return Run(

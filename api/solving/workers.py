@@ -8,7 +8,10 @@ from pathlib import Path
 
 from circumulant.core.types import Progress
 from circumulant.runtime.results.values import Interrupted, Sweep
-from circumulant.runtime.sweep.chunks import Collector, Grid
+from circumulant.runtime.sweep.chunks import Grid
+from circumulant.runtime.sweep.cluster import on_cluster
+from circumulant.runtime.sweep.collector import Collector
+from circumulant.runtime.sweep.threads import on_threads
 from circumulant.solving import arguments
 
 
@@ -21,9 +24,8 @@ class Workers:
     def run(
         self, grid: Grid, as_sweep: Callable[[Collector, str], Sweep], progress: Progress
     ) -> Sweep:
-        from circumulant.runtime.sweep.executors import on_cluster, on_threads
-
         threads = arguments.worker_count(self.threads)
+        threads = threads if grid.job.emitted.is_compiled else 1  # SciPy's would only take turns
         collector = Collector(grid, Path(self.checkpoint) if self.checkpoint else None)
         try:
             if self.scheduler:

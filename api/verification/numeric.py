@@ -19,6 +19,7 @@ from circumulant.runtime.reference.second_route import Method
 from circumulant.runtime.stimuli.timetable import Timetables
 from circumulant.solving import arguments, diagnostics
 from circumulant.solving.problem import Problem
+from circumulant.solving.undefined import undefined_part
 from circumulant.verification.report import Verdict
 
 _FORMULA_TOLERANCE = 1e-12
@@ -27,7 +28,7 @@ _JACOBIAN_TOLERANCE = 1e-6
 _INITIAL_TOLERANCE = 1e-10
 _INITIAL_MOMENTS = 6
 _CUT_OFF = 10  # times the top moments of a frame, which stand for those above them
-_RANDOM_STATES = 3
+_RANDOM_STATES, _ATTEMPTS = 3, 30
 _HORIZON, _STRETCHES = 1000, 4
 _TRAJECTORY = np.linspace(0, 1.5, 4)
 _MOST_ROUNDS = 20  # of the stepper; a trajectory that crawls is checked as far as it got
@@ -78,12 +79,12 @@ class _Checks:
     def __init__(self, problem: Problem, values: Mapping[str, float], module: Any) -> None:
         self.recipe, self.emitted, self.module = problem.recipe, problem.emitted, module
         self.generator = np.random.default_rng(2019)
-        self.random = [self.random_point(values, *span) for span in self.stretches(values)]
+        self.random = [self.defined_point(values, *span) for span in self.stretches(values)]
         job = Job(self.emitted, _TRAJECTORY, values, 1e-6)
         batch = Batch.starting(job)
         rounds = count()
         solve.integrate(job, batch, lambda done: next(rounds) > _MOST_ROUNDS)
-        diagnostics.require_finite_start(batch)
+        diagnostics.require_finite_start(self.recipe.model, job, batch)
         opinion = self.opinion(values)
         self.trajectory = [
             _Point(float(t), state, values, opinion)
@@ -106,6 +107,23 @@ class _Checks:
         chosen = np.unique(np.linspace(1, count, min(count, _STRETCHES)).astype(int))
         spans = [(table.opens[n], min(table.closes[n], table.opens[n] + 2)) for n in chosen]
         return [(0, 2)] * _RANDOM_STATES + spans
+
+    def defined_point(self, values: Mapping[str, float], early: float, late: float) -> _Point:
+        """A random one at which the model has a value; if need be, near its initial variables."""
+        first = self.emitted.layout.first_variable
+        with np.errstate(all="ignore"):
+            initial = self.emitted.module.initial_state(values)[first:]
+        for attempt in range(_ATTEMPTS):
+            point = self.random_point(values, early, late)
+            if attempt % 2:
+                point.state[first:] = initial + point.state[first:] * (-0.7) ** (attempt // 2)
+            if not self.undefined(point):
+                break
+        return point
+
+    def undefined(self, point: _Point) -> str:
+        where = point.t, point.state, point.parameters
+        return undefined_part(self.recipe.model, self.emitted, *where, outputs=True)
 
     def random_point(self, values: Mapping[str, float], early: float, late: float) -> _Point:
         """Parameters move too, since one that is zero by default would hide its terms."""
@@ -135,10 +153,13 @@ class _Checks:
             with np.errstate(all="ignore"):
                 worst = np.nan_to_num(np.max(list(errors), axis=0), nan=np.inf, posinf=np.inf)
         except Exception as error:  # a user's module may raise anything
-            return Verdict(name, False, f"{type(error).__name__}: {error}")
+            culprits = filter(None, map(self.undefined, self.random + self.trajectory))
+            return Verdict(name, False, next(culprits, f"{type(error).__name__}: {error}"))
         row = int(worst.argmax())
         if worst[row] <= tolerance:
             return Verdict(name, True, f"error {worst[row]:.1e}, allowed {tolerance:.0e}")
+        for culprit in filter(None, map(self.undefined, self.random + self.trajectory)):
+            return Verdict(name, False, culprit)
         where = self.emitted.layout.describe(row) if row < self.emitted.size else "an output"
         return Verdict(name, False, f"error {worst[row]:.1e} in {where}, allowed {tolerance:.0e}")
 

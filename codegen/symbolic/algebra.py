@@ -12,7 +12,7 @@ from sympy import Expr, Indexed, Symbol
 from circumulant.codegen.symbolic.functions import When
 
 _REAL_VALUED = (sympy.re, sympy.im, sympy.Abs, sympy.arg)
-_TINY = sympy.Rational(1, 10**300)
+_TINY = sympy.Rational(1, 10**100)
 
 
 class Convolution(sympy.Function):
@@ -89,6 +89,10 @@ def differential(expression: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
             )
         case sympy.Pow():
             base, exponent = args
+            if (
+                not exponent.is_Integer
+            ):  # a root has a value at 0, so its slope must be finite there
+                base = base + _TINY
             along_base = exponent * base ** (exponent - 1) * changes[0]
             return along_base + (
                 expression * sympy.log(base) * changes[1] if changes[1] != 0 else 0
@@ -98,7 +102,8 @@ def differential(expression: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
         case sympy.Abs():
             return sympy.re(conjugate(args[0]) * changes[0], evaluate=False) / (expression + _TINY)
         case sympy.arg():
-            return sympy.im(changes[0] / args[0], evaluate=False)
+            turning = sympy.im(conjugate(args[0]) * changes[0], evaluate=False)
+            return turning / (norm(args[0]) + _TINY)
         case When():
             return When(args[0], changes[1])
         case Convolution():

@@ -1,76 +1,29 @@
 """Numerical checks of a model: real velocities, and parameter values that make sense."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from circumulant.core.model.evaluate import NUMPY, Inputs, evaluate, input_key
+from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.functions import REAL_ONLY
+from circumulant.core.model.probe import Probe
 from circumulant.core.model.rational import as_quotient, require_no_pole_inside
+from circumulant.core.model.stable import stabilized
 from circumulant.core.model.tree import Node, walk
 from circumulant.core.model.types import Component, Model, Variable
 
 _ROUNDING = 1e-12
 _WEIGHT_SLACK = 1e-9
 _LARGEST_CONCENTRATION = 1e8
-_PROBES = 64
-
-
-def _generic(*arguments: Any) -> Any:
-    return 0.6 + 0.3 * np.sin(sum(np.real(x) for x in arguments if not callable(x)))
-
-
-# A gate that is closed wherever we look must not hide a complex factor.
-_OPEN_GATES = replace(
-    NUMPY, functions={**NUMPY.functions, **dict.fromkeys([*REAL_ONLY, "input"], _generic)}
-)
-
-
-class _Probe:
-    """Random states and parameters, at which an expression that can be complex will be."""
-
-    def __init__(self, model: Model, variables: Sequence[Variable]) -> None:
-        self._random = np.random.default_rng(0)
-        # Near the defaults, where square roots and logarithms are likely to be defined.
-        self._parameters = {
-            name: value * self._uniform(0.7, 1) if value else self._uniform(0, 0.3)
-            for name, value in model.parameters.items()
-        }
-        self._inputs: Inputs = {"time": self._uniform(0, 10), "phase": self._uniform(0, 7)}
-        for variable in variables:
-            value = self._uniform(-1, 1) if variable.is_real else self._in_disc()
-            self._inputs["variable", variable.name] = value
-        for node in walk(*model.dynamics(), *model.outputs.values()):
-            if node.kind in ("moment", "mean"):
-                self._inputs[input_key(node)] = self._in_disc()
-
-    def _uniform(self, low: float, high: float) -> Any:
-        return self._random.uniform(low, high, _PROBES)
-
-    def _in_disc(self) -> Any:
-        return self._uniform(0.1, 0.9) * np.exp(1j * self._uniform(0, 2 * np.pi))
-
-    def is_real(self, node: Node) -> bool:
-        values = np.atleast_1d(evaluate(node, self._parameters, self._inputs, _OPEN_GATES))
-        values = values[np.isfinite(values)]
-        return bool(np.all(abs(values.imag) <= _ROUNDING * max(abs(values), default=0)))
-
-    def complex_term(self, node: Node) -> Node:
-        """The first term of a complex sum that is complex itself."""
-        if node.kind in ("sum", "definition"):
-            for term in node.args:
-                if not self.is_real(term):
-                    return self.complex_term(term)
-        return node
 
 
 def typed_variables(model: Model) -> tuple[Variable, ...]:
     """A variable is real if it starts real and its rate is real."""
     variables = model.variables
     while True:
-        probe = _Probe(model, variables)
+        probe = Probe(model, variables)
         typed = tuple(
             replace(v, is_real=v.is_real and probe.is_real(v.initial) and probe.is_real(v.rate))
             for v in variables
@@ -81,7 +34,7 @@ def typed_variables(model: Model) -> tuple[Variable, ...]:
 
 
 def require_real_dynamics(model: Model) -> None:
-    probe = _Probe(model, model.variables)
+    probe = Probe(model, model.variables)
     for population in model.populations:
         for node in (population.velocity, population.noise):
             if not probe.is_real(node):
@@ -102,7 +55,7 @@ def check_fixed_indices(model: Model) -> None:
 
 def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
     """Refuse parameter values, scalars or arrays, that make the model meaningless."""
-    values = _Values(parameters)
+    model, values = stabilized(model), _Values(parameters)
     for root in (*model.dynamics(), *model.outputs.values(), *(v.initial for v in model.variables)):
         for node in _constant_parts(root):
             values.require(node, "has no finite value", np.isfinite)

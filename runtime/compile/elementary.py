@@ -99,9 +99,14 @@ def _sqrt(x: Any, y: Any) -> Any:
 
 
 def _angle(z: Any) -> Any:
-    # Zero counts as positive, which chooses the upper side of the branch cut.
-    y = converted(z.code, z.imag, z.real.kind)
-    return _real("atan2", y.compare("==", 0).select(5e-324, y), z.real)
+    return _real("atan2", *(_unsigned(converted(z.code, x, z.real.kind)) for x in (z.imag, z.real)))
+
+
+def _unsigned(x: Any) -> Any:
+    """Adding zero clears the sign of a zero, which would choose the wrong side of a branch cut."""
+    if isinstance(x, Dual):
+        return Dual(_unsigned(x.value), x.slope)
+    return Real(x.code, x.code.fadd(x.register, converted(x.code, 0, x.kind).register))
 
 
 def _log(x: Any, y: Any) -> Any:

@@ -60,10 +60,6 @@ def kernel_address(emitted: Emitted, width: int, is_dual: bool = False) -> int:
     return _address(_begin(f"{emitted.kernel_identity} {width} {is_dual}", text))
 
 
-def is_compiling() -> bool:
-    return not all(future.done() for future in list(_started.values()))
-
-
 def _begin(identity: str, text: Callable[[], str]) -> Future[tuple[Any, int]]:
     def build(future: Future[tuple[Any, int]]) -> None:
         try:

@@ -48,6 +48,7 @@ _TABLEAU = {
     "estimate": (4, 1, 0, 1, 0, 0),
 }
 _ROWS: Array = np.array([_TABLEAU[name] for name in declared(Weights)], float)
+_INVERSES = 1 / np.maximum(np.arange(21.0), 1)
 _NODES = _ROWS[:, 0] / 4
 _OF_EXP, _OF_PSI1, _OF_PSI2, _OF_PSI3 = (_ROWS[:, n] / _ROWS[:, 1] for n in range(2, 6))
 
@@ -75,17 +76,18 @@ def _fill_weights(weights: Any, rate: float, h: float) -> None:
         if _NODES[n] != node:
             node = _NODES[n]
             z = node * h * rate
-            exponential = math.exp(z) if z > -300 else 0.0
             if abs(z) > 1:
+                exponential = math.exp(z) if z > -300 else 0.0
                 psi1 = (exponential - 1) / z
                 psi2 = 2 * (psi1 - 1) / z
                 psi3 = 3 * (psi2 - 1) / z
             else:  # the upward recurrence would cancel
                 psi3 = 1.0
-                for k in range(20 if z else 0, 3, -1):
-                    psi3 = 1 + psi3 * (z / k)
+                for k in range(20 if abs(z) > 0.02 else 9, 3, -1):
+                    psi3 = 1 + psi3 * (z * _INVERSES[k])
                 psi2 = 1 + z * psi3 / 3
                 psi1 = 1 + z * psi2 / 2
+                exponential = 1 + z * psi1
         integral = _OF_PSI1[n] * psi1 + _OF_PSI2[n] * psi2 + _OF_PSI3[n] * psi3
         weights[n] = _OF_EXP[n] * exponential + h * integral
 

@@ -50,4 +50,5 @@ def stable_step(
 
 
 def is_held_back(step: float, stable: float) -> bool:
-    return bool(step > stable / 5)
+    """At a tight tolerance, stiffness shortens steps long before it makes them unstable."""
+    return bool(step > stable / 100)

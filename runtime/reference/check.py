@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
 from circumulant.core.types import Progress
 from circumulant.runtime.reference.arithmetics import recording_arithmetic
@@ -23,7 +24,9 @@ def check_run(
     accuracy = min(max(tolerance / 100, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE, tolerance)
     count = len(run.populations)
     with np.errstate(all="ignore"):
-        ensemble = Ensemble(model, run.metadata["parameters"], recording_arithmetic(), start)
+        ensemble = Ensemble(
+            stabilized(model), run.metadata["parameters"], recording_arithmetic(), start
+        )
         reference = solve_reference(
             ensemble, run.time, accuracy, progress, run.metadata.get("max_step", math.inf)
         )

@@ -7,6 +7,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
 from circumulant.core.moments import cumulants_of
 from circumulant.core.types import Array
@@ -38,7 +39,12 @@ class Opinion:
         self.is_framed = method.closure == "conformal"
         self.chain_size = method.order + 2 * self.is_framed
         with mpmath.workdps(self.digits):
-            self.ensemble = Ensemble(model, parameters, extended_arithmetic())
+            # The formulas as written are the yardstick, unless they give 0/0 just there.
+            self._stable = Ensemble(stabilized(model), parameters, extended_arithmetic())
+            try:
+                self.ensemble = Ensemble(model, parameters, extended_arithmetic())
+            except ZeroDivisionError:
+                self.ensemble = self._stable
         strengths = {role: mpmath.mpf(value) for role, value in method.strengths.items()}
         self.method = Method(method.order, method.closure, method.stabilizer, strengths)
         spectra = zip(self.ensemble.velocities, self.ensemble.noises, strict=True)
@@ -92,10 +98,15 @@ class Opinion:
             for c in chains
         ]
 
-    def _terms(
-        self, t: float, state: Array, route: Any, alter: Callable[[Any], Any]
+    def _terms(self, *arguments: Any) -> list[list[Any]]:
+        try:
+            return self._terms_of(self.ensemble, *arguments)
+        except ZeroDivisionError:
+            return self._terms_of(self._stable, *arguments)
+
+    def _terms_of(
+        self, ensemble: Ensemble, t: float, state: Array, route: Any, alter: Callable[[Any], Any]
     ) -> list[list[Any]]:
-        ensemble = self.ensemble
         values = [alter(mpmath.mpc(value)) for value in state]
         chains = self._closed(values)
         means = [self._mean(function, chains[p], alter) for p, function in ensemble.means]

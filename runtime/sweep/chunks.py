@@ -1,6 +1,5 @@
 """A sweep in chunks: computed anywhere, kept on disk as they finish, and put together."""
 
-import io
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
@@ -9,25 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
-from circumulant.core.errors import warn
-from circumulant.core.types import Array, Progress, Watcher
+from circumulant.core.types import Array, Watcher
 from circumulant.runtime.accuracy.ladder import Ladder
 from circumulant.runtime.accuracy.plan import SUMMARY_PREFIX, Plan
-from circumulant.runtime.compile import cache
+from circumulant.runtime.compile import cache, native
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Job
-from circumulant.runtime.results.archive import write_arrays
 
 Chunk = dict[str, Array]  # each with one leading entry per point
 Task = Callable[..., Chunk]  # it pickles, and may be given a watcher
-Executor = Callable[[Iterator[tuple[int, Task]]], Iterator[tuple[int, Chunk]]]
+# It gives the next lines and their task, for that many threads in all; or None at the end.
+Supply = Callable[[int], tuple[range, Task] | None]
+Executor = Callable[[Supply], Iterator[tuple[range, Chunk]]]
 
 OUTPUT_PREFIX = "output:"
 
-_UNIT = 16  # a multiple of the lanes' width
+_LANES = native.SWEEP_LANES
 _LARGEST_CHUNK = 256
 _CHUNK_BYTES = 2**26
-_CHUNKS_WANTED = 32
+_FEWEST_CHUNKS, _PER_THREAD = 25, 8
 
 
 @dataclass(frozen=True)
@@ -54,16 +53,15 @@ class Grid:
     def lines(self) -> int:
         return self.points // self.job.legs
 
-    @cached_property
-    def chunk_size(self) -> int:
-        """Decided by the sweep alone, so that it resumes with any number of workers."""
-        wanted = min(_UNIT * math.ceil(self.lines / (_UNIT * _CHUNKS_WANTED)), _LARGEST_CHUNK)
+    def chunk_size(self, threads: int) -> int:
+        """In lines: small enough to keep that many threads busy, and to lose little in a stop."""
+        if not self.job.emitted.is_compiled:
+            return 1
+        wanted = _LANES * math.ceil(
+            self.lines / (_LANES * max(_FEWEST_CHUNKS, _PER_THREAD * threads))
+        )
         fits = _CHUNK_BYTES // (16 * len(self.job.times) * self.job.legs * self.job.emitted.size)
-        return max(min(wanted, fits), 1) if self.job.emitted.is_compiled else 1
-
-    @property
-    def chunk_count(self) -> int:
-        return math.ceil(self.lines / self.chunk_size)
+        return max(min(wanted, math.ceil(self.lines / threads), _LARGEST_CHUNK, fits), 1)
 
     @cached_property
     def digest(self) -> str:
@@ -80,13 +78,12 @@ class Grid:
             cache.files_digest(Path(__file__).parents[1].rglob("*.py")),
         )
 
-    def points_of(self, number: int) -> Array:
+    def points_of(self, lines: range) -> Array:
         """Their flat indices, as (legs, lines)."""
-        lines = np.arange(number * self.chunk_size, min((number + 1) * self.chunk_size, self.lines))
-        return lines + self.lines * np.arange(self.job.legs)[:, None]
+        return np.array(lines) + self.lines * np.arange(self.job.legs)[:, None]
 
-    def task_of(self, number: int) -> Task:
-        indices = np.unravel_index(self.points_of(number)[0], self.shape)
+    def task_of(self, lines: range) -> Task:
+        indices = np.unravel_index(self.points_of(lines)[0], self.shape)
         varied = {
             name: axis[i] for (name, axis), i in zip(self.varied.items(), indices, strict=True)
         }
@@ -139,57 +136,3 @@ def climb_chunk(job: Job, plan: Plan, watcher: Watcher = lambda done: False) -> 
         values = by_point([s.outputs[name] for s in found])
         chunk |= {name: values[:, 0]} if ":" in name else {OUTPUT_PREFIX + name: values}
     return chunk
-
-
-class Collector:
-    """Gathers chunks into whole arrays. With a folder, it keeps them there, and can resume."""
-
-    def __init__(self, grid: Grid, folder: Path | None) -> None:
-        self.grid = grid
-        self.arrays: Chunk = {}
-        self.done = 0
-        self.resumed = 0
-        self._folder = folder / grid.digest if folder else None
-
-    def run(self, execute: Executor, progress: Progress) -> None:
-        missing = [number for number in range(self.grid.chunk_count) if not self._resume(number)]
-        for number, chunk in execute((n, self.grid.task_of(n)) for n in missing) if missing else ():
-            self._store(number, chunk)
-            self._place(number, chunk)
-            progress(self.done / self.grid.points)
-
-    def _resume(self, number: int) -> bool:
-        content = cache.read_checked(self._path(number)) if self._folder else None
-        if content is not None:
-            with np.load(io.BytesIO(content)) as arrays:
-                self._place(number, dict(arrays))
-            self.resumed = self.done
-        return content is not None
-
-    def _store(self, number: int, chunk: Chunk) -> None:
-        if self._folder is None:
-            return
-        content = io.BytesIO()
-        write_arrays(content, chunk)
-        try:
-            cache.write_checked(self._path(number), content.getvalue())
-        except OSError as error:
-            warn(
-                f"cannot keep chunks in {self._folder}: {error.strerror}; this sweep cannot resume"
-            )
-            self._folder = None
-
-    def _path(self, number: int) -> Path:
-        assert self._folder is not None
-        # The checksum covers the name, so a chunk from other settings cannot pass for this one.
-        return self._folder / f"{self.grid.digest}-{number:06}.chunk"
-
-    def _place(self, number: int, chunk: Chunk) -> None:
-        for name, values in chunk.items():
-            if name not in self.arrays:
-                blank = False if values.dtype == bool else np.nan
-                self.arrays[name] = np.full(
-                    (self.grid.points, *values.shape[1:]), blank, values.dtype
-                )
-            self.arrays[name][self.grid.points_of(number).ravel()] = values
-        self.done += len(chunk["diverged_at"])
