@@ -45,10 +45,10 @@ class Recording:
     @cached_property
     def corners(self) -> Array:
         """The times, but for those inside a stretch that is flat."""
-        flat = ~self.pieces[:, 2:].any(axis=1)
+        flat = np.count_nonzero(self.pieces[:, 2:], axis=1) == 0
         return np.asarray(self.times[~(flat[1:] & flat[:-1] & (np.diff(self.pieces[:, 1]) == 0))])
 
-    def piece_at(self, t: Any) -> Array:
+    def piece_at(self, t: Any) -> Any:
         """The five numbers of the row that holds, along the first axis."""
         return np.moveaxis(self.pieces[np.searchsorted(self.times, t, "right")], -1, 0)
 

@@ -47,7 +47,7 @@ class Sample:
         """
         if len(self.angles) <= _GRID + _STENCIL:
             weights = np.ones(len(self.angles)) if self.weights is None else self.weights
-            return np.asarray(np.column_stack([self.angles, weights / self.total]))
+            return np.array([self.angles, weights / self.total]).T
         direction = self.centre()[0]
 
         def turned(angles: Array) -> Array:

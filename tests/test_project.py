@@ -6,6 +6,7 @@ import re
 import runpy
 import tomllib
 
+import fuzz
 import pytest
 from support import ROOT, python
 
@@ -124,3 +125,8 @@ def test_the_notebook():
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
     assert r"\kappa_{3}" in names["equations"]._repr_latex_()
+
+
+@pytest.mark.parametrize(("kind", "count"), [("models", 100), ("tables", 2000)])
+def test_a_little_fuzzing(tmp_path, kind, count):
+    assert {fuzz.outcome(kind, seed, tmp_path) for seed in range(count)} == {"read", "refused"}

@@ -76,6 +76,18 @@ def complex_text(value: complex) -> str:
 
 
 @contextlib.contextmanager
+def without_logs() -> Iterator[None]:
+    """Dask logs a lost connection with a traceback, and we say it in one line."""
+    import logging
+
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function of the fraction done. The bar shows on a terminal, if the work lasts."""
     if not (sys.stderr and sys.stderr.isatty()):

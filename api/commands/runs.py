@@ -16,6 +16,7 @@ from circumulant.commands.console import (
     say,
     say_table,
     tell,
+    without_logs,
 )
 from circumulant.commands.stopping import keep, unwritten
 
@@ -155,7 +156,7 @@ def sweep(
         require_plottable(len(varied))
     chunks = output.with_name(f"{output.name}.chunks") if output else cache_folder() / "sweeps"
     try:
-        with progress_bar("sweeping") as progress:
+        with progress_bar("sweeping") as progress, without_logs():
             method, given = o.method(context, model, order, accuracy), o.settings(values)
             o.check_shown(show, method.model)
             problem = Problem(method, backend) if isinstance(method, Recipe) else method

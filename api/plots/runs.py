@@ -58,9 +58,13 @@ def _has_higher(run: Run, population: int) -> bool:
 def _stacked(rows: int, beside: int) -> tuple[Figure, list[Any], list[Any]]:
     """Axes that share their time, one beneath another, and a column of square ones."""
     figure = Figure(figsize=(11, max(1.45 * rows + 0.6, 3.1 * beside)), layout="constrained")
-    left, right = figure.add_gridspec(1, 2, width_ratios=(2, 1))
-    stack = left.subgridspec(rows, 1).subplots(sharex=True, squeeze=False)[:, 0]
-    return figure, list(stack), list(right.subgridspec(beside, 1).subplots(squeeze=False)[:, 0])
+    columns = figure.add_gridspec(1, 2, width_ratios=(2, 1))
+    stack = columns[0].subgridspec(rows, 1).subplots(sharex=True, squeeze=False)[:, 0]
+    return (
+        figure,
+        list(stack),
+        list(columns[1].subgridspec(beside, 1).subplots(squeeze=False)[:, 0]),
+    )
 
 
 def _draw_traces(axes: Any, run: Run, group: list[Quantity], reference: Array | None) -> None:

@@ -29,7 +29,7 @@ def stimuli_of(run: Run) -> tuple[Array, dict[str, Array], set[str]]:
     table = Timetables(Stimulus.of(model), values, begin, end, max_step=end - begin)[0]
     count = min(max(_POINTS, math.ceil(8 * (end - begin) / table.longest)), _MOST_POINTS)
     inside = np.linspace(table.opens, table.closes, 9 if len(table.stops) < _POINTS else 2)
-    times = np.union1d(np.linspace(begin, end, count)[1:-1], inside)
+    times = np.union1d(np.linspace(begin, end, count)[1:-1], inside[np.isfinite(inside)])
     curves, repeats = {}, set()
     for node in list(nodes)[:_MOST_STIMULI]:
         curve, sampled = (evaluate(node, values, {"time": t}) for t in (times, run.time))

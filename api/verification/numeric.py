@@ -106,7 +106,7 @@ class _Checks:
         count = len(table.stops) - 1
         chosen = np.unique(np.linspace(1, count, min(count, _STRETCHES)).astype(int))
         spans = [(table.opens[n], min(table.closes[n], table.opens[n] + 2)) for n in chosen]
-        return [(0, 2)] * _RANDOM_STATES + spans
+        return [(0.0, 2.0)] * _RANDOM_STATES + [(float(a), float(b)) for a, b in spans if a < b]
 
     def defined_point(self, values: Mapping[str, float], early: float, late: float) -> _Point:
         """A random one at which the model has a value; if need be, near its initial variables."""

@@ -21,7 +21,7 @@ class RealFunction(sympy.Function):
 def _function(name: str, slopes: Any = None, **properties: Any) -> Any:
     properties |= {"slopes": staticmethod(slopes)} if slopes else {}
     properties |= {"_imp_": staticmethod(FUNCTIONS[name])} if name in FUNCTIONS else {}
-    return type(RealFunction)(name, (RealFunction,), {"__module__": __name__, **properties})
+    return type(name, (RealFunction,), {"__module__": __name__, **properties})
 
 
 step = _function("step", is_nonnegative=True)

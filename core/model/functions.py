@@ -47,4 +47,5 @@ FUNCTIONS: dict[str, Function] = {
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh,
     "tanh": np.tanh, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "re": np.real, "im": np.imag,
     "conj": np.conj, "abs": np.abs, "arg": np.angle,
-} | {name: _of_real_parts(function) for name, function in _OF_REALS.items()}  # fmt: skip
+    **{name: _of_real_parts(function) for name, function in _OF_REALS.items()},
+}  # fmt: skip

@@ -130,7 +130,8 @@ class _Rewriter:
 
 
 def _factors(node: Node) -> Factors:
-    found, pending = [], [(node, 1)]
+    found: Factors = []
+    pending = [(node, 1)]
     while pending:
         part, power = pending.pop()
         has_room = part.uses and len(found) + len(pending) < _MOST_PARTS

@@ -48,4 +48,4 @@ def highest_harmonic(root: Node, parameters: Mapping[str, float]) -> int:
             return bound(base) * float(abs(evaluate(exponent, parameters)))
         return (sum if node.kind == "product" else max)(map(bound, node.args))
 
-    return math.ceil(np.nan_to_num(bound(root), posinf=1e9) - 1e-6)
+    return math.ceil(float(np.nan_to_num(bound(root), posinf=1e9)) - 1e-6)

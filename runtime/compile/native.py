@@ -24,7 +24,7 @@ _POLL_SECONDS = 0.1
 
 Loop = Callable[[int], int]  # of the address of a record; it releases the interpreter's lock
 
-_lock = threading.Lock()
+_lock, _translating = threading.Lock(), threading.Lock()
 _started: dict[str, Future[tuple[Any, int]]] = {}
 
 
@@ -61,13 +61,17 @@ def kernel_address(emitted: Emitted, width: int, is_dual: bool = False) -> int:
 
 
 def _begin(identity: str, text: Callable[[], str]) -> Future[tuple[Any, int]]:
+    def translated() -> str:
+        with _translating:  # some versions of Python cannot parse in two threads at once
+            return text()
+
     def build(future: Future[tuple[Any, int]]) -> None:
         try:
             from circumulant.runtime.compile.machine import target
 
             chosen = target()
             key = cache.digest(identity, _room_digest(__package__), repr(chosen))
-            code = cache.cached(f"native/{key}", lambda: chosen.object_code(text()))
+            code = cache.cached(f"native/{key}", lambda: chosen.object_code(translated()))
             future.set_result(chosen.load(code, _ENTRY))
         except Exception as error:  # another version of llvmlite may fail in any way
             future.set_exception(error)

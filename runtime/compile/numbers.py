@@ -115,6 +115,9 @@ class Value:
     def registers(self) -> list[ir.Value]:
         raise NotImplementedError
 
+    def compare(self, symbol: str, other: Any) -> Bool:
+        raise NotImplementedError
+
 
 class _Number(Value):
     """Each operation is done by the class of its wider operand."""
@@ -257,7 +260,7 @@ class Dual(_Number):
 
     @property
     def kind(self) -> Kind:
-        return replace(self.value.kind, is_dual=True)
+        return Kind(REAL, self.value.kind.width, is_dual=True)
 
     @property
     def registers(self) -> list[ir.Value]:
@@ -298,7 +301,7 @@ class Complex(_Number):
         self.code, self._parts = (re if isinstance(re, Value) else im).code, (re, im)
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> Any:
         return Kind(COMPLEX) | kind_of(self.real) | kind_of(self.imag)
 
     @property

@@ -96,8 +96,5 @@ class Filled:
             self._record[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
         self.address: int = self._record.ctypes.data
 
-    def __getitem__(self, name: str) -> Any:
-        return self._record[name].item()
-
     def __setitem__(self, name: str, value: float) -> None:
         self._record[name] = value

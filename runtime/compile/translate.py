@@ -8,6 +8,7 @@ first value for as long as a later branch or loop could read it.
 import ast
 import inspect
 import operator
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,8 +49,8 @@ _COMPARISONS = {
 def inline(code: ir.IRBuilder, function: Any, *arguments: Any) -> Any:
     """Emit the function's body. Its module's text is `__source__`, or else in its file."""
     source = function.__globals__.get("__source__") or inspect.getsource(
-        inspect.getmodule(function)
-    )  # type: ignore[arg-type]
+        sys.modules[function.__module__]
+    )
     return _Body(code, _definitions(source)[function.__name__], function.__globals__).run(arguments)
 
 

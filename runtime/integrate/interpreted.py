@@ -120,6 +120,9 @@ class _March:
         else:
             self.t, state_at = solver.t, lambda t: solver.dense_output()(t)
         self.y = state_at(self.t) if has_failed else solver.y.copy()
+        if not np.isfinite(self.y).all():
+            self.t, self.y = begin, y
+            return status.STALLED, None
         if not (abs(self.y.view(complex)) <= self.job.emitted.layout.bounds).all():
             return status.STALLED if has_failed else status.DIVERGED, None
         if has_crossed := self._region(self.t, self.y) != region:
@@ -167,10 +170,8 @@ class _March:
                 return LSODA(*problem, jac=self._jacobian, **self.options)
             return DOP853(*problem, **self.options)
 
-    def _arguments(self, t: float, y: Array) -> tuple[Any, ...]:
-        inside = min(
-            max(t, self.timetable.opens[self.stretch]), self.timetable.closes[self.stretch]
-        )
+    def _arguments(self, t: float, y: Array) -> tuple[float, Array, dict[str, float]]:
+        inside = np.clip(t, self.timetable.opens[self.stretch], self.timetable.closes[self.stretch])
         return inside, np.ascontiguousarray(y).view(complex), self.overrides
 
     def _rate(self, t: float, y: Array) -> Any:

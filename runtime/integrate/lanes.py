@@ -90,6 +90,8 @@ class Lanes:
         is_uneven = timetables.is_timed or job.times[0] != 0
         self._closeness = CLOSENESS * (emitted.region is not None)
 
+        per_entry = 20 if emitted.takes_any_order else emitted.order + 20
+        self._budget = max(_WORK_PER_CALL // (size * per_entry), 10)
         self._loop = native.loop(_STEPPER, width)
         self._space = Filled(
             Workspace,
@@ -106,10 +108,7 @@ class Lanes:
             shortest=_SHORTEST_IN_A_FRAME if layout.lead else _SHORTEST,
             wariness=_WARINESS * emitted.takes_any_order,
             slowest=job.duration / job.most_steps,
-            budget=max(
-                _WORK_PER_CALL // (size * (20 if emitted.takes_any_order else emitted.order + 20)),
-                10,
-            ),
+            budget=self._budget,
             lanes=self._lanes,
             state=self._state,
             trial=aligned(size, 2, width),
@@ -174,17 +173,16 @@ class Lanes:
 
     def advance(self) -> list[int]:
         """Step for a moment. Returns the lanes that have turned out to be stiff."""
-        if self._is_implicit:
-            self._step_implicitly()
-        else:
-            self._loop(self._space.address)
-        stiff = []
-        for number, trajectory in list(self.running.items()):
-            self._read_trail(number, trajectory)
-            if self._status[number] != status.RUNNING:
-                self.collect(number)
-            elif self._lanes["accepted"][number] == self._lanes["review"][number]:
-                stiff += [number] * self._review(number)
+        stiff: list[int] = []
+        busy, spent = len(self.running), 0.0
+        while spent < 1 and len(self.running) == busy and not stiff:
+            spent += self._step_implicitly() if self._is_implicit else self._step()
+            for number, trajectory in list(self.running.items()):
+                self._read_trail(number, trajectory)
+                if self._status[number] != status.RUNNING:
+                    self.collect(number)
+                elif self._lanes["accepted"][number] == self._lanes["review"][number]:
+                    stiff += [number] * self._review(number)
         return stiff
 
     def work_left(self) -> float:
@@ -223,12 +221,17 @@ class Lanes:
             self._implicit_memory[name] = aligned(size)
             self._linearized[name] = self._implicit_memory[name].ctypes.data
 
-    def _step_implicitly(self) -> None:
-        cost, explicit = stiffness.implicit_cost(self._job.emitted.size), self._space["budget"]
-        self._space["budget"] = max(explicit // cost, 1)
+    def _step(self) -> float:
+        """Returns the share of a moment's work that it did."""
+        self._space["budget"] = self._budget
+        return self._loop(self._space.address) / self._budget
+
+    def _step_implicitly(self) -> float:
+        budget = math.ceil(self._budget / stiffness.implicit_cost(self._job.emitted.size))
+        self._space["budget"] = budget
         attempts = native.loop(_ROSENBROCK)(self._space.address)
-        self._space["budget"] = explicit
         self._batch.implicit[self.running[0]] += attempts
+        return attempts / budget
 
     def _review(self, number: int) -> bool:
         """Whether it should turn implicit. One that should turn back does so at once."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -47,12 +47,18 @@ class Timetable:
         times, widths = times[order], widths[order]
         firsts = np.flatnonzero(np.diff(times, prepend=-math.inf) > 3 * margin)
         if len(firsts) < 2:
-            return cls(*np.array([[end], [begin], [end]]), longest)
+            return cls(np.array([end]), np.array([begin]), np.array([end]), longest)
         lows, highs = (
             np.minimum.reduceat(times - widths, firsts),
             np.maximum.reduceat(times + widths, firsts),
         )
         return cls(np.append(times[firsts[1:-1]], end), highs[:-1], lows[1:], longest)
+
+    def up_to(self, pole: float) -> "Timetable":
+        """Beyond a pole, time has no value and so the rates have none. No method then passes it."""
+        is_beyond = (self.opens + self.closes) / 2 > pole
+        opens, closes = (np.where(is_beyond, np.nan, ends) for ends in (self.opens, self.closes))
+        return replace(self, opens=opens, closes=closes)
 
 
 class Timetables:
@@ -126,10 +132,12 @@ class Timetables:
         smooth = [Timetable.of(*self._span, each, self._landings) for each in breaks]
         cuts = search.cuts(smooth, _FINEST * self._scale, self._fineness)
         longest = self._fineness * features.TURN / search.fastest_turning()
-        return [
-            Timetable.of(*self._span, breaks[n], np.append(cuts[n], self._landings), longest[n])
-            for n in range(count)
-        ]
+        tables = []
+        for n in range(count):
+            pole = found[n][are_poles[n]].min(initial=math.inf)
+            landings = np.append(cuts[n], [*self._landings, *[pole] * math.isfinite(pole)])
+            tables.append(Timetable.of(*self._span, breaks[n], landings, longest[n]).up_to(pole))
+        return tables
 
 
 class _TooMany(InputError):
@@ -207,7 +215,7 @@ class _Search:
                 is_suspect[first : first + _BLOCK] |= (
                     verdicts := test(node, enclose) & is_live(node)
                 )
-                blame[node] += np.count_nonzero(verdicts)
+                blame[node] += int(np.count_nonzero(verdicts))
         if nodes:
             self._require_room(int(is_suspect.sum()), max(nodes, key=blame.__getitem__))
         return stretches[:, is_suspect]

@@ -80,7 +80,7 @@ class Grid:
 
     def points_of(self, lines: range) -> Array:
         """Their flat indices, as (legs, lines)."""
-        return np.array(lines) + self.lines * np.arange(self.job.legs)[:, None]
+        return np.asarray(np.add.outer(self.lines * np.arange(self.job.legs), lines))
 
     def task_of(self, lines: range) -> Task:
         indices = np.unravel_index(self.points_of(lines)[0], self.shape)

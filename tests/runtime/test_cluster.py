@@ -77,14 +77,17 @@ def test_losing_the_scheduler_is_an_error_and_the_sweep_resumes(cli, tmp_path):
 
     line = "sweep abrams --vary A=0.1:0.3:200 --t-end 30000 --sample 30000 --output s.npz"
     scheduler = dask("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")
-    worker = dask("worker", "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+    processes = [scheduler]
     try:
         wait_until(lambda: (tmp_path / "s.json").exists() and (tmp_path / "s.json").stat().st_size)
         address = json.loads((tmp_path / "s.json").read_text())["address"]
+        processes.append(
+            dask("worker", "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+        )
         process = start(f"{line} --scheduler {address}", tmp_path)
-        wait_until(lambda: list(tmp_path.glob("s.npz.chunks/*/*.chunk")))
+        wait_until(lambda: process.poll() or list(tmp_path.glob("s.npz.chunks/*/*.chunk")))
     finally:
-        for each in (scheduler, worker):
+        for each in processes:
             each.kill()
             each.wait()
     told = process.communicate(timeout=100)[1]

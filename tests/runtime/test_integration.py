@@ -112,12 +112,13 @@ def test_every_function_compiles_for_lanes():
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_nothing_hangs(backend):
     chosen = cc.build(equations("w*sin(phi)/(t - c)^2", {"w": 1, "c": 1}, order=1), backend)
+    racing = cc.build(equations("1e13*(2 + sin(phi))", order=1), backend)
     with pytest.raises(cc.InputError, match="no finite value at the initial state"):
         chosen.integrate(2, parameters={"c": 0})
     with pytest.warns(cc.CircumulantWarning, match=r"step collapsed at t = (1|0\.999)"):
         assert chosen.integrate(2, 0.3).outcome == "stalled"
     with pytest.warns(cc.CircumulantWarning, match="step collapsed"):
-        assert chosen.integrate(10, parameters={"c": -1, "w": 1e13}).diverged_at < 1e-3
+        assert racing.integrate(10).diverged_at < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -36,12 +36,12 @@ def test_stiff_and_mild_points_share_a_sweep():
 
 def follower(rate, signal, **sections):
     """A variable that follows a signal at a rate, which is not on the constant diagonal."""
-    variable = {"rate": f"({rate})*(2 + re(Z))*({signal} - u)", "initial": 0}
+    variable = {"rate": f"({rate})*5*re(Z)*({signal} - u)", "initial": 0}
     return document("0") | {"variables": {"u": variable}} | sections
 
 
 def test_the_error_falls_as_that_of_a_fifth_order_method():
-    content = follower(1e6, "1")
+    content = follower(1e6, "1 + 1e-9*sin(t)")
     content["variables"]["x"] = {"rate": "cos(t)*x^2/3", "initial": 1}
     runs = [built(content).integrate(30, 30, rtol=rtol) for rtol in (1e-6, 1e-11)]
     errors = [abs(run.variables["x"][-1] - 1 / (1 - np.sin(30) / 3)) for run in runs]
