@@ -1,4 +1,4 @@
-"""Random model files and tables, for as long as you like: python tests/fuzz.py models|tables SECONDS
+"""Random model files and tables: python tests/fuzz.py models|tables SECONDS
 
 Each must be read, or refused with our own error, within ten seconds. It prints those that are not.
 """
@@ -40,8 +40,9 @@ initial = 0
 [outputs]
 f = "{output}"
 """
-CELLS = """0 1 2 3 15 75 0.5 1,5 -2.25 1e3 1e999 1.234 12:30 04:30:15,5 9:05pm 25:61 2020-03-05T04:30
-3/5/2020 90° NaN NA x t time count n index phase (deg) "a,b" " # sep=; mean −1 ０""".split()
+CELLS = """0 1 2 3 15 75 0.5 1,5 -2.25 1e3 1e999 1.234 12:30 04:30:15,5 9:05pm 25:61
+2020-03-05T04:30 3/5/2020 90° NaN NA x t time count n
+index phase (deg) "a,b" " # sep=; mean −1 ０""".split()
 
 
 def expression(draw, names, depth=3):

@@ -61,7 +61,8 @@ def rows_of(text: str, dialect: Dialect, has_index: bool) -> Iterator[tuple[int,
 
 def is_named_index(dialect: Dialect, column: int) -> bool:
     """Whether its heading and its cells both say that it numbers the rows."""
-    is_named = dialect.header and INDEX_NAME.fullmatch(dialect.name(column))
+    name = dialect.name(column)  # further right, n may be a count, and I a current
+    is_named = dialect.header and INDEX_NAME.fullmatch(name) and (column == 0 or len(name) > 1)
     return bool(is_named) and is_index(dialect.cells(column), allow_gaps=True)
 
 

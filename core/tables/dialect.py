@@ -58,7 +58,8 @@ class Dialect:
         return self.header[column] if self.header else ""
 
     def cells(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows if column < len(row)]
+        """A whole number loses the ".0" that a spreadsheet may have given it."""
+        return [re.sub(r"[.,]0+$", "", row[column]) for row in self.rows if column < len(row)]
 
 
 def lines_of(text: str) -> Iterator[Line]:
@@ -153,7 +154,7 @@ def _counts_up(rows: list[list[str]]) -> bool:
 
 
 def is_index(cells: Sequence[str], allow_gaps: bool = False) -> bool:
-    if not all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
+    if not cells or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
         return False
     values = [int(cell) for cell in cells]
     if allow_gaps:

@@ -55,7 +55,7 @@ def point_out_counts(dialect: Dialect, phase: int) -> None:
 
 def _holds_counts(dialect: Dialect, column: int, phase: int) -> bool:
     """Whole numbers that are called so, or that stand beside evenly spaced phases."""
-    cells = [re.sub(r"[.,]0$", "", cell) for cell in dialect.cells(column) if is_number(cell)]
+    cells = list(filter(is_number, dialect.cells(column)))
     if not all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells) or is_index(cells):
         return False
     if is_named_index(dialect, column) and sorted(cells, key=int) == cells:

@@ -289,6 +289,7 @@ def test_clocks_and_other_periods(read, content, options):
     ("content", "message"),
     [
         (",name\n1,x\n2,y\n3,z", "only numbers the rows"),
+        ("id,name\n1.0,x\n2.0,y", "only numbers the rows"),
         ("1 north\n2 east\n3 east", "only numbers the rows"),
         (",Unnamed: 0,name\n0,4,x\n1,2,y\n2,5,z", "only numbers the rows"),
         ("12:30\n45:30\n1:00", "line 2: '45:30' is not a time of day"),
