@@ -77,7 +77,8 @@ def starts_with_index(dialect: Dialect, candidates: list[int]) -> bool:
     """Whether the first numeric column only numbers the rows."""
     if len(candidates) < 2:
         return False
-    first, second = map(dialect.cells, candidates[:2])
+    first = dialect.cells(candidates[0])
+    second = [row[candidates[1]] for row in dialect.rows if candidates[1] < len(row)]
     first = (
         [cell for cell in first if cell.isdigit()]
         if len(first) > 3 and candidates[0] == 0
