@@ -22,12 +22,15 @@ if TYPE_CHECKING:
     from circumulant.analyses.steady import follow, steady
     from circumulant.analyses.threshold import Threshold, threshold
     from circumulant.codegen.equations import Equations
+    from circumulant.codegen.relations import Relations, relations
     from circumulant.core.errors import CircumulantWarning, ConvergenceError, InputError
     from circumulant.core.model.types import Model
     from circumulant.core.tables.phases import Phases, SampleCumulants
     from circumulant.core.tables.reader import read_phases
     from circumulant.models.loading import load_model
     from circumulant.plots.results import plot
+    from circumulant.proofs import prove
+    from circumulant.proofs.results import Proof, Proofs
     from circumulant.runtime.results.accuracy import Accuracy
     from circumulant.runtime.results.values import Check, Interrupted, Run, Sweep, load_run
     from circumulant.solving.accurate import solve
@@ -35,10 +38,39 @@ if TYPE_CHECKING:
     from circumulant.verification import Report, verify
 
 __all__ = [
-    "Accuracy", "Branch", "Check", "CircumulantWarning", "ConvergenceError", "Equations",
-    "InputError", "Interrupted", "Model", "Phases", "Report", "Run", "SampleCumulants", "Solver",
-    "SteadyState", "Sweep", "Threshold", "build", "derive", "follow", "load_model", "load_run",
-    "plot", "read_phases", "solve", "steady", "threshold", "verify",
+    "Accuracy",
+    "Branch",
+    "Check",
+    "CircumulantWarning",
+    "ConvergenceError",
+    "Equations",
+    "InputError",
+    "Interrupted",
+    "Model",
+    "Phases",
+    "Proof",
+    "Proofs",
+    "Relations",
+    "Report",
+    "Run",
+    "SampleCumulants",
+    "Solver",
+    "SteadyState",
+    "Sweep",
+    "Threshold",
+    "build",
+    "derive",
+    "follow",
+    "load_model",
+    "load_run",
+    "plot",
+    "prove",
+    "read_phases",
+    "relations",
+    "solve",
+    "steady",
+    "threshold",
+    "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts without SymPy, Numba or even NumPy.
@@ -47,6 +79,9 @@ _HOMES = {
     "analyses.steady": ("follow", "steady"),
     "analyses.threshold": ("Threshold", "threshold"),
     "codegen.equations": ("Equations",),
+    "codegen.relations": ("Relations", "relations"),
+    "proofs": ("prove",),
+    "proofs.results": ("Proof", "Proofs"),
     "core.errors": ("CircumulantWarning", "ConvergenceError", "InputError"),
     "core.model.types": ("Model",),
     "core.tables.phases": ("Phases", "SampleCumulants"),

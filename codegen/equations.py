@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from circumulant.codegen.emit.module import emit
 from circumulant.codegen.emit.templates import with_inputs
-from circumulant.codegen.show import display
+from circumulant.codegen.show.display import Display
 from circumulant.codegen.show.explicit import Explicit, write_out
 from circumulant.codegen.system import System, derive_for_emitting
 from circumulant.core.errors import InputError
@@ -69,17 +69,18 @@ class Equations:
         """Named intermediates, in order: each uses only those before it."""
         return MappingProxyType(self._explicit.definitions)
 
-    def text(self) -> str:
-        return display.as_text(self._system, self._explicit)
+    def text(self, *, coordinates: str = "complex", general: bool = False) -> str:
+        """In "complex", "real" or "polar" `coordinates`; if `general`, row j with its sums."""
+        return Display(self._system, coordinates, general).listing.text()
 
-    def latex(self, standalone: bool = True) -> str:
+    def latex(
+        self, standalone: bool = True, *, coordinates: str = "complex", general: bool = False
+    ) -> str:
         """A document that compiles, or only its align* environment."""
-        if standalone:
-            return display.as_latex_document(self._system, self._explicit)
-        return display.as_latex_math(self._system, self._explicit, "align*") + "\n"
+        return Display(self._system, coordinates, general).listing.latex(standalone)
 
-    def json(self) -> str:
-        return display.as_json(self._system, self._explicit)
+    def json(self, *, coordinates: str = "complex", general: bool = False) -> str:
+        return Display(self._system, coordinates, general).json()
 
     def source(self, backend: str = "numpy") -> str:
         """The text of a standalone solver module, for "numpy" or "numba"."""
@@ -93,7 +94,7 @@ class Equations:
         return write_out(self._system)
 
     def _repr_latex_(self) -> str:
-        return f"$${display.as_latex_math(self._system, self._explicit, 'aligned')}$$"
+        return Display(self._system).listing.notebook()
 
     def __str__(self) -> str:
         return self.text()

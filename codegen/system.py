@@ -1,6 +1,6 @@
 """Recipe -> System: the closed, stabilized equations, with one formula for all high rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import sympy
@@ -15,11 +15,12 @@ from circumulant.codegen.recipe import Recipe
 from circumulant.codegen.symbolic import algebra, terms
 from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
 from circumulant.core import orders
+from circumulant.core.errors import InputError
 from circumulant.core.model.jumps import branches_of, state_jumps
 from circumulant.core.model.rational import as_quotient
 from circumulant.core.model.stable import stabilized
 from circumulant.core.model.tree import Node
-from circumulant.core.model.types import Component, Variable
+from circumulant.core.model.types import Component, Model, Population, Variable
 from circumulant.core.types import Array
 
 
@@ -90,8 +91,13 @@ class System:
         ]
 
 
-def derive_system(recipe: Recipe) -> System:
-    return _Derivation(recipe, recipe.order).system()
+# Replaces a phase equation by one in symbols, and says what each of them stands for.
+Abbreviator = Callable[[Population, PhaseEquation, Program], tuple[PhaseEquation, dict[str, Expr]]]
+
+
+def derive_system(recipe: Recipe, abbreviate: Abbreviator | None = None) -> System:
+    """With `abbreviate`, the meanings join the outputs, as do the variables' rates as written."""
+    return _Derivation(recipe, recipe.order).system(abbreviate)
 
 
 def derive_for_emitting(recipe: Recipe) -> System:
@@ -106,6 +112,8 @@ class _Derivation:
         self.closure = find_closure(recipe.closure, recipe.order)
         self.stabilizer = find_stabilizer(recipe.stabilizer, recipe.closure)
         self.frame_type = (recipe.at_rest and self.closure.resting) or self.closure.frame
+        if self.frame_type.is_for_neurons:
+            _require_neurons(self.model, recipe.closure)
         self.chain_size = self.frame_type.lead_size + order
         declared = set(self.model.declared_names)
         self.strengths = parameter_names(self.stabilizer, declared)
@@ -137,21 +145,25 @@ class _Derivation:
         }
         return values | dict(self.recipe.defaults)
 
-    def system(self) -> System:
-        chains, rates = [], []
+    def system(self, abbreviate: Abbreviator | None = None) -> System:
+        chains, rates, asides = [], [], {}
         for number, population in enumerate(self.model.populations):
             frame = self.frames[population.name]
             equation = phase_equation(population, self.translator, self.program)
+            if abbreviate:
+                equation, meanings = abbreviate(population, equation, self.program)
+                asides |= meanings
             initial = tuple(map(self.start, population.initial))
             chains.append(Chain(population.name, frame, equation, initial))
             rates += self.chain_rates(frame, equation, number * self.chain_size)
-        is_isotropic = all(
+        is_isotropic = not self.frame_type.is_for_neurons and all(
             self.program.charge(value) == -k
             for chain in chains
             for k, value in (*chain.equation.velocity.items(), *chain.equation.noise.items())
         )
         for position, variable in enumerate(self.model.variables, self.first_variable):
             value = self.real_if(variable.is_real, self.translator.scalar(variable.rate))
+            asides |= {f"d{variable.name}/dt": value} if abbreviate else {}
             is_isotropic &= self.program.charge(value) == 0
             rates.append(self.rate(position, None, self.variables[variable.name], value))
         return System(
@@ -165,7 +177,8 @@ class _Derivation:
                 self.variables[v.name]: self.real_if(v.is_real, self.translator.scalar(v.initial))
                 for v in self.model.variables
             },
-            {name: self.translator.scalar(node) for name, node in self.model.outputs.items()},
+            {name: self.translator.scalar(node) for name, node in self.model.outputs.items()}
+            | asides,
             is_isotropic,
             self.region(),
         )
@@ -205,15 +218,17 @@ class _Derivation:
             self.program.fresh(f"mean{self.means}"),
             rf"\langle f^{{({self.means})}}\rangle",
         )
-        return self.program.define(name, value, latex)
+        symbol = self.program.define(name, value, latex)
+        self.program.means[symbol] = node.name, function
+        return symbol
 
     def chain_rates(self, frame: Frame, equation: PhaseEquation, first: int) -> list[Rate]:
         rows, offset = frame.rows(equation), first + frame.lead_size
         strengths = {role: self.program.parameters[name] for role, name in self.strengths.items()}
-        order, damping = ORDER if self.order == orders.ANY else self.order, _damping(equation)
+        order, own_damping = ORDER if self.order == orders.ANY else self.order, damping(equation)
 
         def rate(j: Expr, indices: range | None = None) -> Rate:
-            row = Row(j, rows.rate(j), frame.unknowns, order, damping)
+            row = Row(j, rows.rate(j), frame.unknowns, order, own_damping)
             value = self.stabilizer.transform(row, strengths)
             return self.rate(offset + j - 1, indices, frame.own(j), value, rows.compact)
 
@@ -256,7 +271,16 @@ class _Derivation:
         return sympy.re(self.program.temporary(value))
 
 
-def _damping(equation: PhaseEquation) -> Expr:
+def _require_neurons(model: Model, closure: str) -> None:
+    for population in model.populations:
+        if not population.neurons or not all(part.is_bunch for part in population.initial):
+            raise InputError(
+                f"the {closure} closure is for `voltage` populations that start as a Lorentzian "
+                f"or a mixture of such, and {population.name} is none; use --closure conformal"
+            )
+
+
+def damping(equation: PhaseEquation) -> Expr:
     """Minus the real part of the factor of a_1 in da_1/dt; γ + σ² for the paper's model."""
     diffusion = (value * equation.noise.get(-k, 0) for k, value in equation.noise.items())
     jumps = equation.stable_strength**equation.stable_index if equation.stable_strength != 0 else 0

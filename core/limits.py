@@ -9,6 +9,13 @@ ORDER = 100
 # Closures whose cost grows only as the order: their limit, and the most cumulants in a result.
 LINEAR_ORDERS = {"conformal": 256, "moments": 4096}
 REPORTED = {"conformal": 100, "moments": 20}
+REAL_ORDER = 8  # in real or polar coordinates
+RELATION_ORDER = 30
+CLAIMS = 10_000
+PROOF_INDEX = 32  # of a member that must be written in another family
+CLAIM_LENGTH = 200_000
+CLAIM_BYTES = 2**23
+PROOF_WORK = 10_000_000  # products of terms, for one claim
 DENSE_ORDER = 512  # wherever a whole Jacobian is formed
 ACCURACIES = (1e-10, 1e-2)
 INLINE_PHASES = 10_000

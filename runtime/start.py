@@ -13,6 +13,13 @@ from circumulant.core.moments import cumulants_of, moments_of
 from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import Emitted
 
+# The closures whose results hold their own unknowns, since their cumulants would lose some.
+KINDS = {
+    "conformal": "conformal moments",
+    "moments": "moments",
+    "pseudocumulant": "pseudocumulants",
+}
+
 _NARROWEST = 1e-12
 _WIDTHS = 2.0 ** -np.arange(0, 24, 0.5)  # of the frames to choose from
 
@@ -28,7 +35,7 @@ class Start:
     @property
     def is_on_manifold(self) -> bool:
         """Whether each population is one wrapped Cauchy bunch."""
-        higher = self.chains[:, {"cumulants": 1, "conformal moments": 2}.get(self.kind, 0) :]
+        higher = self.chains[:, {"moments": 0, "conformal moments": 2}.get(self.kind, 1) :]
         return bool((abs(higher) < 1e-14).all())
 
     def put_into(self, states: Array, emitted: Emitted) -> Array:
@@ -52,6 +59,8 @@ class Start:
         source = _Distribution.of(self.kind, chain, order if kind == "central moments" else 0)
         if kind == "moments":
             return source.powers(0, 1, 0, order)
+        if kind == "pseudocumulants":  # from the moments of iV, where z = 1 + 2iV/(1 - iV)
+            return -np.array(cumulants_of([1, *source.powers(1, 2, -1, order)])[1:])
         (z,) = source.powers(0, 1, 0, 1)
         if kind == "conformal moments":
             return source.in_frame(z, order)
@@ -78,6 +87,10 @@ class _Distribution:
             return cls(b, np.exp(log_scale), bend, np.append(1, chain[2:]))
         if kind == "moments":
             return cls(0, 1, 0, np.append(1, chain))
+        if kind == "pseudocumulants":
+            bend = -1 / (1 + chain[0])
+            central = np.array(moments_of([0, 0, *-chain[1:]]), complex)
+            return cls((chain[0] - 1) * bend, 2 * bend**2, bend, central)
         # Cumulants continued by zeros belong to no distribution; central moments come closer.
         higher = [*chain[1:], *[0] * (least - len(chain))]
         return cls(chain[0], 1, 0, np.array(moments_of([0, 0, *higher]), complex))

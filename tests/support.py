@@ -1,5 +1,6 @@
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -49,6 +50,8 @@ def start(line, cwd=None, **environment):
         [sys.executable, "-m", "circumulant", *shlex.split(line)],
         cwd=cwd, env=os.environ | environment, text=True,
         stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+        # A shell starts a background job with Ctrl-C ignored, and children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )  # fmt: skip
 
 

@@ -69,20 +69,18 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/proofs.md"])
 def test_the_commands_of_a_page(cli, tmp_path, page):
-    for model in blocks(page, "toml"):
+    for model in blocks(page, "(?:toml|ini)"):
         (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    commands = [
-        line.removeprefix("circumulant ").split(" > ")[0].split(" # ")[0]
-        for line in lines
-        if line.startswith("circumulant ")
+    commands = [line for line in lines if line.startswith("circumulant ")]
+    outcomes = [
+        cli(x.removeprefix("circumulant ").split(" > ")[0].split(" # ")[0]) for x in commands
     ]
-    outcomes = [cli(command) for command in commands]
     assert commands and [(done.code, "warning" in done.err) for done in outcomes] == [
-        (0, False)
-    ] * len(commands)
+        (int(command.endswith("# exits 1")), False) for command in commands
+    ]
     printed = "".join(done.out for done in outcomes)
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in printed

@@ -33,8 +33,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    derivation.equations, derivation.generate, derivation.verify, runs.simulate, runs.sweep,
-    analysis.threshold, analysis.paper, steady.steady, analysis.cumulants, derivation.models,
+    derivation.equations, derivation.relations, derivation.prove, derivation.generate,
+    derivation.verify, runs.simulate, runs.sweep, analysis.threshold, analysis.paper,
+    steady.steady, analysis.cumulants, derivation.models,
 ):  # fmt: skip
     app.command()(_command)
 
@@ -65,6 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     lost_output.clear()
     stopping.unwritten.clear()
     with warnings.catch_warnings(), stopping.handling(signal.default_int_handler):
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; no user can act
         warnings.simplefilter("default", CircumulantWarning)
         warnings.showwarning = show_warning
         code = _run(arguments)

@@ -1,4 +1,4 @@
-"""Commands that derive: equations, generate and verify; and models."""
+"""Commands that derive: equations, relations, prove, generate and verify; and models."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,11 +6,12 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from circumulant.commands import options as o
-from circumulant.commands.console import CHECK_FAILED, progress_bar, say, say_table, write
+from circumulant.commands.console import CHECK_FAILED, progress_bar, say, say_json, say_table, write
 from circumulant.commands.stopping import keep
 from circumulant.core.errors import InputError, unknown
 
 _FORMATS = ("text", "latex", "json")
+Format = Annotated[str, Option("--format", metavar="NAME", help="text, latex or json.")]
 
 
 def _derived(
@@ -31,14 +32,68 @@ def equations(
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
-    form: Annotated[str, Option("--format", metavar="NAME", help="text, latex or json.")] = "text",
+    form: Format = "text",
+    coordinates: Annotated[str, Option(metavar="NAME", help="complex, real or polar.")] = "complex",
+    general: Annotated[bool, Option("--general", help="Print row j, with its sums.")] = False,
 ) -> None:
     """Print the chain of equations."""
+    _require_format(form)
+    with progress_bar("deriving"):
+        derived = _derived(model, order, stabilizer, closure, values)
+        text = getattr(derived, form)(coordinates=coordinates, general=general)
+    write(text)
+
+
+def relations(
+    order: Annotated[int, Option(metavar="N", help="The highest member.")] = 4,
+    of: Annotated[str, Option(metavar="FAMILY", help="kappa, a or m.")] = "kappa",
+    in_terms_of: Annotated[str, Option("--in", metavar="FAMILY", help="kappa, a or m.")] = "a",
+    form: Format = "text",
+) -> None:
+    """Print cumulants, moments or central moments in terms of one another."""
+    from circumulant.codegen.relations import relations
+
+    _require_format(form)
+    with progress_bar("deriving"):
+        text = getattr(relations(of, in_terms_of, order), form)()
+    write(text)
+
+
+def prove(
+    claims: Annotated[
+        list[str] | None, Argument(metavar="[CLAIM]...", help="Such as 'kappa2 = a2 - a1^2'.")
+    ] = None,
+    file: Annotated[Path | None, Option("--file", metavar="FILE", help="A claim a line.")] = None,
+    model: Annotated[
+        str | None, Option("--model", metavar="MODEL", help="The model that rates refer to.")
+    ] = None,
+    order: Annotated[
+        int | None, Option(metavar="N", help="The last j, and the closure's order.  [default: 8]")
+    ] = None,
+    closure: Annotated[
+        str | None, Option(metavar="NAME", help=f"{o.CLOSURE_HELP}  [default: the infinite chain]")
+    ] = None,
+    stabilizer: Annotated[str | None, Option(metavar="NAME", help=o.STABILIZER_HELP)] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Prove or refute relations and equations, exactly."""
+    from circumulant.proofs import proofs
+
+    found = []
+    with progress_bar("proving"):
+        for proof in proofs(claims or (), model, order, closure, stabilizer, file):
+            found.append(proof)
+            if not as_json:
+                say(proof)
+    if as_json:
+        say_json({"proved": all(found), "claims": [proof.as_dict() for proof in found]})
+    if not all(found):
+        raise Exit(CHECK_FAILED)
+
+
+def _require_format(form: str) -> None:
     if form not in _FORMATS:
         raise InputError(unknown("format", form, _FORMATS))
-    with progress_bar("deriving"):
-        text = getattr(_derived(model, order, stabilizer, closure, values), form)()
-    write(text)
 
 
 def generate(

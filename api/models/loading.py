@@ -74,7 +74,7 @@ def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(entry, declared, depth + 1) for key, entry in value.items()}
     if hasattr(value, "free_symbols"):
-        from circumulant.codegen.show.display import as_model_syntax
+        from circumulant.codegen.show.syntax import as_model_syntax
 
         return as_model_syntax(value, declared)
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:

@@ -18,7 +18,7 @@ from circumulant.runtime.integrate import solve
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.results.archive import FORMAT_VERSION
 from circumulant.runtime.results.values import Interrupted, Run, Sweep
-from circumulant.runtime.start import Start
+from circumulant.runtime.start import KINDS, Start
 from circumulant.runtime.sweep.chunks import OUTPUT_PREFIX, Grid
 from circumulant.runtime.sweep.collector import Collector
 from circumulant.solving import arguments, diagnostics
@@ -102,7 +102,7 @@ class Problem:
         variables = {name: values[0] for name, values in outputs.items()}
         diagnostics.warn_if_undefined(self.recipe.model, job, batch.states[0], variables)
         diverged_at = float(solve.failure_times(batch)[0])
-        last = solve.last_chains(job, batch.states[0]) if self.recipe.takes_any_order else None
+        last = solve.last_chains(job, batch.states[0]) if self.recipe.closure in KINDS else None
         return Run(
             job.times[:count], cumulants[0], variables, metadata, diverged_at, last_state=last
         )

@@ -10,11 +10,10 @@ from circumulant.core.errors import InputError, warn
 from circumulant.core.model.types import Model
 from circumulant.models.loading import load_model
 from circumulant.runtime.results.values import Run, load_run
-from circumulant.runtime.start import Start
+from circumulant.runtime.start import KINDS, Start
 from circumulant.solving import choice
 
 _NEGLIGIBLE = 1e-9
-_KINDS = {"conformal": "conformal moments", "moments": "moments"}
 
 
 def start_of(source: Any, model: Model, recipe: Recipe | None) -> Start | None:
@@ -29,7 +28,7 @@ def start_of(source: Any, model: Model, recipe: Recipe | None) -> Start | None:
         )
     if run.outcome == "diverged" or not np.isfinite(run.cumulants[-1]).all():
         raise InputError("the saved run diverged, so its last sample is no state to go on from")
-    kind = "cumulants" if run.last_state is None else _KINDS[run.metadata["closure"]]
+    kind = "cumulants" if run.last_state is None else KINDS[run.metadata["closure"]]
     chains = run.cumulants[-1] if run.last_state is None else run.last_state
     _warn_unless_fixed(run, chains, recipe)
     return Start(kind, chains[_places(run, model)], _variables(run, model))
@@ -59,7 +58,7 @@ def _variables(run: Run, model: Model) -> dict[str, complex]:
 def _warn_unless_fixed(run: Run, chains: Any, recipe: Recipe | None) -> None:
     order = run.metadata["order"] if run.last_state is not None else chains.shape[1]
     is_alike = recipe and (
-        not recipe.takes_any_order
+        recipe.closure not in KINDS
         if run.last_state is None
         else recipe.closure == run.metadata["closure"]
     )

@@ -12,7 +12,7 @@ from circumulant.codegen.show.explicit import write_out
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.system import Chain, System, derive_system
 from circumulant.core.moments import cumulants_of, moments_of
-from circumulant.runtime.reference import recursion, second_route
+from circumulant.runtime.reference import pseudo, recursion, second_route
 from circumulant.runtime.reference.second_route import Closed, Forces, Method, Operations
 from circumulant.verification.frame import frame_differences, frame_identities
 from circumulant.verification.report import Verdict
@@ -26,7 +26,7 @@ Route = Callable[[Closed, Forces, Method, Operations], list[list[Any]]]
 
 def has_recursive_formula(system: System) -> bool:
     """Whether it is of the paper's kind: one harmonic, and additive Gaussian noise."""
-    if system.recipe.takes_any_order:
+    if system.recipe.takes_any_order or system.chains[0].frame.is_for_neurons:
         return False
     return _has_one_harmonic(system) and all(
         {*chain.equation.noise} <= {0} and chain.equation.stable_strength == 0
@@ -45,6 +45,11 @@ def exact_checks(system: System) -> Iterator[Verdict]:
         yield _verdict(
             "the chain equals those formulas", frame_differences(system), "rows, for any u"
         )
+        return
+    if recipe.closure == "pseudocumulant":
+        low = _Derived(derive_system(replace(recipe, order=min(recipe.order, _LOW_ORDER))))
+        name = f"the moments of the voltage give the same rows at order {low.order}"
+        yield _verdict(name, low.minus(_pseudocumulant_rows), "rows")
         return
     if recipe.closure == "moments":
         differences = derived.minus(second_route.rows_by_moments)
@@ -79,6 +84,11 @@ def has_yardstick(system: System) -> bool:
 
 def unstabilized(system: System) -> System:
     return derive_system(replace(system.recipe, stabilizer="none", defaults={}))
+
+
+def _pseudocumulant_rows(closed: Closed, forces: Forces, method: Method, _: Any) -> list[list[Any]]:
+    own = closed.unknowns[1 : method.order + 1]
+    return [[row] for row in pseudo.rows(own, forces, sympy.I, method.order)]
 
 
 def _has_one_harmonic(system: System) -> bool:

@@ -15,7 +15,9 @@ from circumulant.runtime.integrate import compiled, solve
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.opinion import Expected, Opinion
+from circumulant.runtime.reference.pseudo import alternating
 from circumulant.runtime.reference.second_route import Method
+from circumulant.runtime.results.accuracy import differences
 from circumulant.runtime.stimuli.timetable import Timetables
 from circumulant.solving import arguments, diagnostics
 from circumulant.solving.problem import Problem
@@ -201,7 +203,9 @@ class _Checks:
         found = self.module.cumulants(point.state)
         if self.emitted.layout.kind == "cumulants":
             return np.asarray(abs(found.ravel() / point.state[: found.size] - 1))
-        if self.emitted.takes_any_order:  # these promise no digits of a tiny cumulant
+        if (
+            self.emitted.layout.kind != "central moments"
+        ):  # these promise no digits of a tiny cumulant
             return self.by_entry(abs(found - point.opinion.cumulants(point.state, found.shape[1])))
         return np.asarray(
             abs(found / point.opinion.cumulants(point.state, found.shape[1]) - 1).ravel()
@@ -218,6 +222,13 @@ class _Checks:
                 for number, kappa in enumerate(cumulants)
             ]
         )
+        if layout.kind == "pseudocumulants":  # z is only a series in them, so X itself is compared
+            errors = np.array(
+                [
+                    _voltage_errors(ensemble, n, w[:reach])
+                    for n, w in enumerate(layout.chains(state))
+                ]
+            )
         if layout.lead:  # every moment of z needs those of w that are cut off
             top = abs(layout.chains(state)[:, 2:][:, -_INITIAL_MOMENTS:]).max(axis=1, keepdims=True)
             errors = np.maximum(errors - _CUT_OFF * top, 0)
@@ -231,3 +242,11 @@ class _Checks:
         layout, spread = self.emitted.layout, np.zeros(self.emitted.size)
         layout.chains(spread)[:, len(layout.lead) :][:, : errors.shape[1]] = errors
         return spread
+
+
+def _voltage_errors(ensemble: Ensemble, population: int, w: Array) -> Array:
+    parts = ensemble.model.populations[population].initial
+    weights = np.array([ensemble.value(part.weight) for part in parts])
+    z = np.array([ensemble.moments_of(part, 1)[0] for part in parts])
+    expected = weights @ ((1 - z) / (1 + z))[:, None] ** np.arange(1, len(w) + 1)
+    return differences(np.array(moments_of(alternating(list(w)))[1:]), expected)

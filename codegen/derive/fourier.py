@@ -171,6 +171,8 @@ class _Operations:
         return self.wave(pairs, left.slope * right.mean + right.slope * left.mean)
 
     def power(self, base: Wave, exponent: Wave) -> Wave:
+        if exponent.mean.is_Rational and abs(exponent.mean) > limits.POWER:
+            raise self.node.span.error(f"a power is above the limit of {limits.POWER}")
         if base.is_uniform and exponent.is_uniform:
             return self.wave([(S.Zero, base.mean**exponent.mean)])
         if base == Wave.of(sympy.E):

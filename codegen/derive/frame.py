@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from sympy import Expr, IndexedBase, Symbol
 
+from circumulant.codegen.derive.operator import Operator, evolution_operator
 from circumulant.codegen.derive.phase import PhaseEquation
 from circumulant.codegen.symbolic.names import latex_name
 from circumulant.codegen.symbolic.program import Program
@@ -34,6 +35,7 @@ class Frame(ABC):
 
     kind: ClassVar[str]  # what the unknowns are called
     lead_size: ClassVar[int] = 0
+    is_for_neurons: ClassVar[bool] = False
     unknowns: IndexedBase
     order_parameter: Expr
     lead: tuple[Symbol, ...] = ()
@@ -58,6 +60,10 @@ class Frame(ABC):
     @abstractmethod
     def _moment(self, k: int) -> Expr:
         """a_k"""
+
+    def operator(self, equation: PhaseEquation) -> Operator:
+        """The rate of the generating function of its variable."""
+        return evolution_operator(equation)
 
     def own(self, j: Expr) -> Expr:
         """What row j is the rate of."""

@@ -13,7 +13,7 @@ from sympy import Expr, IndexedBase, S
 
 from circumulant.codegen.derive.frame import Frame, Rows
 from circumulant.codegen.derive.means import about, taylor_series
-from circumulant.codegen.derive.operator import ZETA, Operator, evolution_operator, falling
+from circumulant.codegen.derive.operator import ZETA, Operator, falling
 from circumulant.codegen.derive.phase import PhaseEquation
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.algebra import Convolution
@@ -67,15 +67,18 @@ class SeriesFrame(Frame):
     def rows(self, equation: PhaseEquation) -> Rows:
         operator = {
             key: value if key == (1, 1) else self.program.compact(value)
-            for key, value in evolution_operator(equation).items()
+            for key, value in self.operator(equation).items()
         }
         special = max([1, *(p for p, k in operator if k == 0)])  # ζ^p F/F adds to row p alone
         return Rows(lambda n: self.row(equation, operator, n), special)
 
     def mean(self, function: Quotient, number: int) -> Expr:
         """The Taylor series about Z, averaged term by term up to the order kept."""
+        return self._series_mean(function, self.order_parameter, number)
+
+    def _series_mean(self, function: Quotient, centre: Expr, number: object) -> Expr:
         top, bottom = (
-            [self.program.compact(value) for value in about(polynomial, self.order_parameter)]
+            [self.program.compact(value) for value in about(polynomial, centre)]
             for polynomial in function
         )
         taylor = taylor_series(self, f"f{number}", top, bottom)
@@ -174,10 +177,12 @@ class CumulantFrame(SeriesFrame):
     """F = exp(Φ), where ζΦ' is the sum of κ_j ζ^j. A series' entries are Taylor coefficients."""
 
     kind = "cumulants"
+    label = "kappa", r"\kappa"
+    sign = 1  # of Φ; every M_k is kept times this
 
     def __init__(self, program: Program, population: str, is_alone: bool, order: int) -> None:
         super().__init__(program, population, is_alone, order)
-        self.unknowns = self._unknowns("kappa", r"\kappa")
+        self.unknowns = self._unknowns(*self.label)
         self._slope = self._named(lambda n: self.unknowns[n + 1])
         self._spread: IndexedBase | None = None
 
@@ -194,14 +199,14 @@ class CumulantFrame(SeriesFrame):
         def formula(own: IndexedBase, n: Expr) -> Expr:
             if n in (0, 1):
                 return 1 - n
-            return Convolution(self.unknowns[2], own[0], n - 2) / n
+            return self.sign * Convolution(self.unknowns[2], own[0], n - 2) / n
 
         if self._spread is None:
             self._spread = self.stored("C", formula, special=2)
         return sympy.factorial(n) * self._spread[n]
 
     def _amplitude(self) -> Expr:
-        return S.One
+        return S(self.sign)
 
     def _raised(self, k: int) -> Expr:
         """The part that is linear in the cumulants stays in sight, and the rest is named Q_k."""
@@ -213,7 +218,7 @@ class CumulantFrame(SeriesFrame):
         factor = first if k == 2 else self.stored(f"M{k - 1}", lambda _, n: self.entry(below, n))[0]
         rest = below.diff(ZETA) - linear
         products = self.stored(
-            f"Q{k}", lambda _, n: self.entry(rest, n) + Convolution(first, factor, n)
+            f"Q{k}", lambda _, n: self.entry(rest, n) + self.sign * Convolution(first, factor, n)
         )
         self.program.roles[products] = "square" if k == 2 else "product"
         if k > 2:

@@ -5,7 +5,7 @@ c ζ^p z^k exp(ζz), and the average turns z^k into the k-th derivative of F. So
 differential operator on F.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy
 from sympy import Dummy, Expr, I, S
@@ -17,9 +17,14 @@ ZETA = Dummy("zeta")
 Operator = Mapping[tuple[int, int], Expr]  # (p, k) -> the coefficient of ζ^p F^(k) in dF/dt
 
 
-def evolution_operator(equation: PhaseEquation) -> Operator:
-    """dF/dt, but for stable noise of an index other than 1 and 2, which is not differential."""
-    z = Dummy("z")
+def evolution_operator(equation: PhaseEquation, phasor: Callable[[Expr], Expr] = S) -> Operator:
+    """dF/dt, but for stable noise of an index other than 1 and 2, which is not differential.
+
+    F may generate the moments of another variable x, of which z is the function `phasor`.
+    """
+    x = Dummy("x")
+    z = phasor(x)
+    turning = sympy.cancel(I * z / z.diff(x))  # dx/dφ
     hidden: dict[Dummy, Expr] = {}
 
     def hide(value: Expr) -> Expr:
@@ -29,26 +34,23 @@ def evolution_operator(equation: PhaseEquation) -> Operator:
         hidden[placeholder := Dummy()] = value
         return placeholder
 
-    def along_phase(function: Expr) -> Expr:
-        return I * z * function.diff(z)
-
     velocity, noise = (
-        sympy.Add(*(hide(value) * z**k for k, value in harmonics.items()))
+        sympy.Add(*(hide(value) * sympy.cancel(turning * z**k) for k, value in harmonics.items()))
         for harmonics in (equation.velocity, equation.noise)
     )
-    kernel = sympy.exp(ZETA * z)
-    slope = along_phase(kernel)
+    kernel = sympy.exp(ZETA * x)
+    slope = kernel.diff(x)
     # Stratonovich noise with <ξξ> = 2δ acts as (g d/dφ)².
-    change = velocity * slope + noise * along_phase(noise * slope)
+    change = velocity * slope + noise * (noise * slope).diff(x)
     if equation.stable_index == 1:
-        change += I * hide(equation.stable_strength) * slope
+        change += I * hide(equation.stable_strength) * turning * slope
     elif equation.stable_index == 2:
-        change += hide(equation.stable_strength) ** 2 * along_phase(slope)
+        change += hide(equation.stable_strength) ** 2 * turning * (turning * slope).diff(x)
 
     operator: dict[tuple[int, int], Expr] = {}
     for term in sympy.Add.make_args(sympy.expand(change.xreplace({kernel: S.One}))):
         rest, p = term.as_coeff_exponent(ZETA)
-        value, k = rest.as_coeff_exponent(z)
+        value, k = rest.as_coeff_exponent(x)
         key = int(p), int(k)
         operator[key] = operator.get(key, S.Zero) + value.xreplace(hidden)
     return {key: value for key, value in sorted(operator.items()) if value != 0}

@@ -57,7 +57,8 @@ def _residue_shifts(
             raise _refusal(term, symbol, "it does not enter the velocity")
         if any(value.has(*distributed) for value in factor.values()):
             raise _refusal(term, symbol, f"it does not enter {term.span.text} linearly")
-        sign = _sign(factor, program)
+        neurons = population.neurons
+        sign = _sign(factor, program, translator.scalar(neurons.curvature) if neurons else S.One)
         if sign is None:
             raise _refusal(term, symbol, f"the sign of its factor in {term.span.text} is unknown")
         for k, value in factor.items():
@@ -65,7 +66,7 @@ def _residue_shifts(
     return shifts
 
 
-def _sign(factor: Mapping[int, Expr], program: Program) -> Expr | None:
+def _sign(factor: Mapping[int, Expr], program: Program, positive: Expr) -> Expr | None:
     """The sign of a first-harmonic factor, if it is the same for all phases and all times."""
     mean = factor.get(0, S.Zero)
     if mean == 0:
@@ -73,7 +74,7 @@ def _sign(factor: Mapping[int, Expr], program: Program) -> Expr | None:
     ripple = 4 * factor.get(1, S.Zero) * factor.get(-1, S.Zero) / mean**2
     if ripple != 0 and not (1 - sympy.cancel(ripple)).is_nonnegative:
         return None
-    for spelling in program.unfoldings(mean):
+    for spelling in (*program.unfoldings(mean), mean / positive):
         if spelling.is_nonnegative or spelling.is_nonpositive:
             return S.One if spelling.is_nonnegative else S.NegativeOne
     if not program.is_constant(mean):

@@ -11,6 +11,11 @@ def distribution(target: str, chain: Chain, printer: Printer) -> list[str]:
     if isinstance(chain.frame, MobiusFrame):
         parts = [line for start in chain.initial for line in _part(start, printer)]
         return [f"{target} = _start(", *parts, "    shape=shape,", ")"]
+    if chain.frame.is_for_neurons:
+        parts = [
+            f"({printer.doprint(x.weight)}, {printer.doprint(_centre(x))})," for x in chain.initial
+        ]
+        return [f"{target} = _start(", *indented(parts), "    shape=shape,", ")"]
     order, is_central = chain.frame.order, chain.frame.kind == "central moments"
     if len(chain.initial) == 1:
         return [f"{target} = (", *wrap(_series(chain.initial[0], order, is_central, printer)), ")"]
@@ -20,6 +25,10 @@ def distribution(target: str, chain: Chain, printer: Printer) -> list[str]:
     ]
     opening, closing = ("", "") if is_central else ("_to_cumulants(", ")")
     return [f"{target} = {opening}_mixture(", *indented(parts), f"){closing}"]
+
+
+def _centre(bunch: Start) -> sympy.Expr:
+    return sympy.exp(sympy.I * bunch.values[0]) if bunch.kind == "point" else bunch.values[0]
 
 
 def _part(start: Start, printer: Printer) -> list[str]:

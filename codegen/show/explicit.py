@@ -28,6 +28,7 @@ class Explicit:
     outputs: dict[str, Expr]
     aliases: dict[Basic, Expr]
     latex: dict[Basic, str]
+    entries: dict[Symbol, Indexed]  # the symbols that stand for an entry of a series
 
 
 def write_out(system: System) -> Explicit:
@@ -41,6 +42,7 @@ class _Writer:
         self.system, self.program = system, system.program.fork()
         self.values: dict[Basic, Expr] = {}
         self.definitions: dict[Symbol, Expr] = {}
+        self.entries_named: dict[Symbol, Indexed] = {}
         self.is_short = system.recipe.order <= _INLINED_ORDER and len(self.program.roles) <= (
             _INLINED_ARRAYS * len(system.chains)
         )
@@ -74,6 +76,7 @@ class _Writer:
             dict(zip(self.system.outputs, rows[size:], strict=True)),
             {symbol: value for symbol, value in self.values.items() if symbol.is_Symbol},
             self.program.latex,
+            self.entries_named,
         )
 
     def assign(self, target: Expr, value: Expr) -> None:
@@ -110,6 +113,7 @@ class _Writer:
         name = f"{stem}{separator}{index}" + (f"_{population}" if population else "")
         symbol = Symbol(self.program.fresh(name))
         self.program.latex[symbol] = self.program.latex[base].replace("#", str(index))
+        self.entries_named[symbol] = base[index]
         return symbol
 
     def definitions_read_by(self, rows: list[Expr]) -> dict[Symbol, Expr]:

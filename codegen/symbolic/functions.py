@@ -18,9 +18,16 @@ class RealFunction(sympy.Function):
         return self.slopes(*self.args)[argindex - 1]
 
 
+def _numeric(name: str) -> Any:
+    """SymPy calls it with its own numbers too, on which mod(1, 0) would raise."""
+    return lambda *arguments: FUNCTIONS[name](
+        *(complex(x) if isinstance(x, Expr) else x for x in arguments)
+    )
+
+
 def _function(name: str, slopes: Any = None, **properties: Any) -> Any:
     properties |= {"slopes": staticmethod(slopes)} if slopes else {}
-    properties |= {"_imp_": staticmethod(FUNCTIONS[name])} if name in FUNCTIONS else {}
+    properties |= {"_imp_": staticmethod(_numeric(name))} if name in FUNCTIONS else {}
     return type(name, (RealFunction,), {"__module__": __name__, **properties})
 
 

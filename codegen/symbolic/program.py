@@ -14,6 +14,7 @@ from sympy import Basic, Expr, Indexed, IndexedBase, Symbol
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.names import latex_name
 from circumulant.core import orders
+from circumulant.core.model.rational import Quotient
 
 J = Symbol("j", integer=True, nonnegative=True)
 
@@ -53,13 +54,14 @@ class Program:
 
     def __init__(self, declared: Iterable[str]) -> None:
         self._taken = set(declared)
-        self._temporaries = 0
         self.assignments: list[Assignment] = []
         self.latex: dict[Basic, str] = {}
         # "square" and "product" mark polynomials in the unknowns, and "copy" other names for them.
         self.roles: dict[IndexedBase, str] = {}
         self.constants: set[Basic] = {ORDER}
         self.moments: set[Symbol] = set()
+        self.means: dict[Symbol, tuple[str, Quotient]] = {}  # population and function
+        self.temporaries: set[Symbol] = set()
         self.charges: dict[Basic, int | None] = {}
         self.parameters: dict[str, Symbol] = {}
         self.inputs: dict[str, Symbol] = {}  # recorded functions of time
@@ -118,8 +120,9 @@ class Program:
     def temporary(self, value: Expr) -> Expr:
         if value.is_Atom:
             return value
-        self._temporaries += 1
-        return self.define(self.fresh(f"w{self._temporaries}"), value)
+        symbol = self.define(self.fresh(f"w{len(self.temporaries) + 1}"), value)
+        self.temporaries.add(symbol)
+        return symbol
 
     def compact(self, value: Expr | int) -> Expr:
         """`value`, or a name for it once it is large enough to slow SymPy and the compilers."""

@@ -48,7 +48,7 @@ _TOKEN = re.compile(
 _LONGEST_NUMBER = 100
 
 
-class _Token(NamedTuple):
+class Token(NamedTuple):
     kind: str
     text: str
     start: int
@@ -67,7 +67,7 @@ def parse(
 ) -> Node:
     """Parse `text`; `where` opens every error message, and `resolve` turns names into nodes."""
     limits.at_most(f"{where}: the length of the expression", len(text), limits.EXPRESSION_LENGTH)
-    return _Parser(text, where, resolve, average).expression()
+    return Parser(text, where, resolve, average).expression()
 
 
 def formula(text: str, span: Span, **parts: Node) -> Node:
@@ -90,16 +90,16 @@ def names_in(text: str) -> set[str]:
     return {normal_name(t.text) for t, after in tokens if t.kind == "name" and after.text != "("}
 
 
-def _tokens(text: str) -> list[_Token]:
+def _tokens(text: str) -> list[Token]:
     tokens = [
-        _Token(match.lastgroup or "", match.group(), *match.span())
+        Token(match.lastgroup or "", match.group(), *match.span())
         for match in _TOKEN.finditer(text.translate(_PASTED))
         if match.lastgroup != "space"
     ]
-    return [*tokens, _Token("end", "", len(text), len(text))]
+    return [*tokens, Token("end", "", len(text), len(text))]
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, where: str, resolve: Resolver, average: Averager | None) -> None:
         self.text, self.where, self.resolve, self.average = text, where, resolve, average
         self.tokens = _tokens(text)
@@ -168,7 +168,7 @@ class _Parser:
         found = repr(token.text) if token.text else "the end"
         raise self.span_of(token).error(f"expected a number, a name or '(', and found {found}")
 
-    def call(self, token: _Token) -> Node:
+    def call(self, token: Token) -> Node:
         name = _ALIASES.get(token.text, token.text)
         if name not in (*FUNCTIONS, "mean"):
             message = unknown("function", name, [*FUNCTIONS, "mean"])
@@ -186,7 +186,7 @@ class _Parser:
             first = self.node("call", token.start, first, other, name=name)
         return first
 
-    def arguments(self, token: _Token, name: str) -> list[Node]:
+    def arguments(self, token: Token, name: str) -> list[Node]:
         self.take()
         arguments, wanted = [self.sum()], ARITIES.get(name, 1)
         while self.next.text == ",":
@@ -203,7 +203,7 @@ class _Parser:
             raise self.span_of(token).error(f"an argument is missing: write {usage}")
         return arguments
 
-    def mean(self, token: _Token, argument: Node) -> Node:
+    def mean(self, token: Token, argument: Node) -> Node:
         populations = [population for kind, population in argument.uses if kind == "phasor"]
         if "voltage" in argument.kinds:
             raise argument.span.error("mean() does not take V; the mean voltage is v")
@@ -216,7 +216,7 @@ class _Parser:
             )
         return self.node("mean", token.start, argument, name=populations[0])
 
-    def number(self, token: _Token) -> Node:
+    def number(self, token: Token) -> Node:
         span, digits = self.span_of(token), token.text.removesuffix("j")
         is_zero = not digits.lower().partition("e")[0].strip("0.")
         if len(digits) > _LONGEST_NUMBER or not (is_zero or 0 < float(digits) < math.inf):
@@ -244,10 +244,10 @@ class _Parser:
         return node
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[self.position]
 
-    def take(self) -> _Token:
+    def take(self) -> Token:
         self.position += 1
         return self.tokens[self.position - 1]
 
@@ -260,10 +260,10 @@ class _Parser:
         elif token.text == ",":
             message = "unexpected ','; decimals take a point"
         else:
-            message = f"unexpected {token.text!r}" if token.text else "')' is missing"
+            message = f"unexpected {token.text!r}" if token.text else f"{text!r} is missing"
         raise self.span_of(token).error(message)
 
-    def span_of(self, token: _Token) -> Span:
+    def span_of(self, token: Token) -> Span:
         return Span(self.where, self.text, token.start, token.end)
 
 

@@ -14,10 +14,12 @@ from circumulant.core.recording import Recording
 Kind = Literal[
     "number", "constant", "parameter", "variable", "time", "phase", "moment", "phasor",
     "definition", "sum", "product", "power", "call", "mean", "average", "input", "voltage",
+    "index", "member", "rate", "series", "discrete",  # in claims only
 ]  # fmt: skip
 
 INPUTS = frozenset(
     {"parameter", "variable", "time", "phase", "moment", "phasor", "mean", "voltage"}
+    | {"index", "member", "rate", "series", "discrete"}
 )
 _CONTEXT = 36
 
@@ -72,6 +74,10 @@ class Node:
             below -= {("phasor", self.name)}
         elif self.kind == "average":
             below -= {("phase", ""), ("phase", self.name)}
+        elif self.kind == "series":
+            below = (
+                self.args[0].uses - {("index", self.name)} | self.args[1].uses | self.args[2].uses
+            )
         return below | {(self.kind, self.name)} if self.kind in INPUTS else below
 
     @cached_property

@@ -65,8 +65,8 @@ class Emitted:
 
     def order_parameters(self, state: Array) -> Array:
         """(populations, ...)"""
-        if self.layout.lead:
-            return self.cumulants(state, 1)[:, 0]
+        if self.layout.lead or self.layout.kind == "pseudocumulants":
+            return self.cumulants(state, 1 if self.takes_any_order else None)[:, 0]
         return state[: self.layout.first_variable : self.layout.chain_size]
 
     def at_order(self, order: int) -> "Emitted":

@@ -9,13 +9,14 @@ import numpy as np
 from circumulant.core.types import Array
 
 DIVERGED = 10.0  # no distribution has a cumulant above 3
-_LARGEST_VARIABLE = 1e100
+_LARGEST_VARIABLE, _LARGEST_VOLTAGE = 1e100, 1e12
 
 # For each kind of unknowns: the entries in front of a chain, and the letter of the rest.
 _KINDS = {
     "cumulants": ((), "kappa"),
     "central moments": ((), "m"),
     "moments": ((), "a"),
+    "pseudocumulants": ((), "W"),
     "conformal moments": (("b", "ell"), "beta"),
     "resting conformal moments": (("b", "theta"), "beta"),
 }
@@ -50,8 +51,10 @@ class Layout:
     @cached_property
     def charges(self) -> Array:
         """A shift of all phases by θ multiplies each entry by exp(i θ charge)."""
-        turns_along = self.kind == "conformal moments"  # w turns with its frame
-        chain = np.arange(1, self.order + 1) * (not turns_along)
+        # w turns with its frame, and a voltage has no such symmetry.
+        chain = np.arange(1, self.order + 1) * (
+            self.kind not in ("conformal moments", "pseudocumulants")
+        )
         return self._tiled([name == "b" for name in self.lead], chain)
 
     @cached_property
@@ -78,6 +81,7 @@ class Layout:
     def bounds(self) -> Array:
         """The modulus of each entry past which a run has diverged."""
         scales = self.factorials if self.kind == "central moments" else 1
+        scales = _LARGEST_VOLTAGE if self.kind == "pseudocumulants" else scales
         is_bounded = (self.indices > 0) | (self.charges > 0)
         return np.where(is_bounded, np.minimum(DIVERGED * scales, 1e150), _LARGEST_VARIABLE)
 

@@ -46,7 +46,7 @@ class Tolerances:
 
 def tolerances(layout: Layout, rtol: float) -> Tolerances:
     j, ones = layout.indices, np.ones(len(layout.indices))
-    if layout.kind not in ("cumulants", "central moments"):
+    if layout.kind not in ("cumulants", "central moments", "pseudocumulants"):
         slack = np.where(layout.charges > 0, 1, _FRAME_SLACK) if layout.lead else np.maximum(j, 1)
         slack[layout.first_variable :] = 1
         fine = np.minimum(rtol * slack, max(rtol, _LOOSEST_MOMENT))

@@ -116,7 +116,7 @@ class Ensemble:
         return [
             (
                 np.array([self.value(component.weight).real for component in part]),
-                np.array([self._moments_of(component, 1)[0] for component in part]),
+                np.array([self.moments_of(component, 1)[0] for component in part]),
             )
             for part in parts
         ]
@@ -126,11 +126,9 @@ class Ensemble:
         if self.start:
             return self.start.moments(population, count)
         parts = self.model.populations[population].initial
-        return np.asarray(
-            sum(self.value(c.weight).real * self._moments_of(c, count) for c in parts)
-        )
+        return np.asarray(sum(self.value(c.weight).real * self.moments_of(c, count) for c in parts))
 
-    def _moments_of(self, component: Component, count: int) -> Array:
+    def moments_of(self, component: Component, count: int) -> Array:
         if component.sample is not None:
             return component.sample.moments(count)
         first, *rest = values = [self.value(node) for node in component.values]

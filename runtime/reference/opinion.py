@@ -11,7 +11,7 @@ from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
 from circumulant.core.moments import cumulants_of
 from circumulant.core.types import Array
-from circumulant.runtime.reference import conformal, second_route
+from circumulant.runtime.reference import conformal, pseudo, second_route
 from circumulant.runtime.reference.arithmetics import extended_arithmetic
 from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.reference.second_route import Closed, Forces, Method, Operations
@@ -36,8 +36,8 @@ class Opinion:
     def __init__(self, model: Model, method: Method, parameters: Mapping[str, float]) -> None:
         self.model, self.order = model, method.order
         self.digits = 60 + 6 * method.order
-        self.is_framed = method.closure == "conformal"
-        self.chain_size = method.order + 2 * self.is_framed
+        self.is_framed = method.closure in ("conformal", "pseudocumulant")
+        self.chain_size = method.order + 2 * (method.closure == "conformal")
         with mpmath.workdps(self.digits):
             # The formulas as written are the yardstick, unless they give 0/0 just there.
             self._stable = Ensemble(stabilized(model), parameters, extended_arithmetic())
@@ -86,6 +86,8 @@ class Opinion:
     def _closed(self, state: list[Any]) -> list[Any]:
         closure, size = self.method.closure, self.chain_size
         chains = [state[n * size : (n + 1) * size] for n in range(self.ensemble.count)]
+        if closure == "pseudocumulant":
+            return list(map(pseudo.as_frame, chains))
         if self.is_framed:
             return [conformal.Framed.of(chain, self.operations) for chain in chains]
         return [
@@ -121,7 +123,10 @@ class Opinion:
                 for spectrum in (drive.velocities[number], drive.noises[number])
             )
             forces = Forces(velocity, noise, lambda j, p=number: alter(ensemble.jump_rate(p, j)))  # type: ignore[misc]
-            if self.is_framed:
+            if self.method.closure == "pseudocumulant":
+                own = values[number * self.order : (number + 1) * self.order]
+                rows += [[x] for x in pseudo.rows(own, forces, self.operations.i, self.order)]
+            elif self.is_framed:
                 fields = conformal.Fields.of(closed, forces, self.operations)
                 u = alter(conformal.steering(closed, fields))
                 rows += conformal.rows(closed, fields, u, mpmath.conj)

@@ -98,8 +98,8 @@ class Run(_Result):
     """One trajectory: `time` (T,), `cumulants` (T, populations, order), `variables` (T,) by name.
 
     A run that ends early holds the samples before its end, and `message` says what happened.
-    After `solve`, `error` (T,) is the estimated error at each sample. Under the closures conformal
-    and moments, `last_state` holds each population's unknowns at the last sample.
+    After `solve`, `error` (T,) is the estimated error at each sample. Under a closure with unknowns
+    of its own, `last_state` holds each population's unknowns at the last sample.
     """
 
     diverged_at: float = math.nan

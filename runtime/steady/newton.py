@@ -64,8 +64,8 @@ class Newton:
 
     def _is_isotropic(self) -> bool:
         """For these parameter values: a rotator is, once its pinning term is zero."""
-        if self.is_isotropic:
-            return True
+        if self.is_isotropic or not self.indices.any():
+            return self.is_isotropic
         state = np.random.default_rng(0).normal(size=2 * len(self.indices)).view(complex)
         state *= 0.3 ** np.clip(self.indices, self.emitted.layout.gauges, 100)
         turn = np.exp(1j * self.indices)
