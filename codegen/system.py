@@ -146,7 +146,8 @@ class _Derivation:
         return values | dict(self.recipe.defaults)
 
     def system(self, abbreviate: Abbreviator | None = None) -> System:
-        chains, rates, asides = [], [], {}
+        chains, rates = [], []
+        asides: dict[str, Expr] = {}
         for number, population in enumerate(self.model.populations):
             frame = self.frames[population.name]
             equation = phase_equation(population, self.translator, self.program)

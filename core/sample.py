@@ -51,7 +51,7 @@ class Sample:
         direction = self.centre()[0]
 
         def turned(angles: Array) -> Array:
-            return np.angle(np.exp(1j * (angles - direction)))
+            return np.asarray(np.angle(np.exp(1j * (angles - direction))))
 
         spacing = max(abs(turned(angles)).max() for angles, _ in self._blocks()) * 2 / (_GRID - 2)
         spacing, weights = max(spacing, 1e-15), np.zeros(_GRID + _STENCIL)

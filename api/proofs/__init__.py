@@ -5,6 +5,7 @@ runtime and core.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -123,9 +124,9 @@ def _decide(claim: Claim, meaning: Meaning, order: int, is_closed: bool) -> Proo
         if difference == 0 and not omitted:  # by a special value, such as cos(pi/3)
             continue
         witness = find_witness(algebra, left, right, model.inputs if model else {}, is_closed)
-        found = (witness.at, witness.left, witness.right) if witness else ({}, None, None)
-        return Proof(
-            "refuted" if witness else "undecided", indices[:done], claim, j, difference, *found,
-            model.declared_names if model else (), omitted,
-        )  # fmt: skip
+        declared = model.declared_names if model else ()
+        proof = Proof(
+            "undecided", indices[:done], claim, j, difference, _declared=declared, _omitted=omitted
+        )
+        return replace(proof, verdict="refuted", **vars(witness)) if witness else proof
     return Proof("proved", indices, claim)

@@ -70,10 +70,12 @@ class Chain:
             return self._exact_mean(function)
         order, zero, frame = self.method.order, self.algebra.of(0), self._frame
         offset = Series([zero, zero + 1, *[zero] * (order - 1)])
-        closed = None if frame else self._closed(order)
-        place = frame.z(offset) if frame else offset + (closed and closed.centre)
-        moments = frame.beta if frame else closed and closed.central_moments
-        pairs = zip((0 * offset + function(place)).entries, moments or (), strict=False)
+        if frame:
+            place, moments = frame.z(offset), frame.beta
+        else:
+            closed = self._closed(order)
+            place, moments = offset + closed.centre, closed.central_moments
+        pairs = zip((0 * offset + function(place)).entries, moments, strict=False)
         return Polynomial.total(self.algebra, (x * moment for x, moment in pairs))
 
     @cached_property

@@ -243,7 +243,7 @@ class _Parser(Parser):
         }
         if len(populations) > 1:
             raise span.error("mean() takes one population's phase")
-        return Node("average", span, (function,), *populations)
+        return Node("average", span, (function,), populations.pop())
 
     def _comma(self, usage: str) -> None:
         if (token := self.take()).text != ",":

@@ -175,13 +175,12 @@ class Meaning:
         assert self.model
         population = self.model.populations[number]
         stable = population.stable_noise
-        strength, index = map(self.of, (stable.strength, stable.index)) if stable else (0, 0)
+        zero = self.algebra.of(0)
+        strength, index = map(self.of, (stable.strength, stable.index)) if stable else (zero, zero)
         return Forces(
             self._velocity(population),
             self._harmonics(self.of(population.noise)),
-            lambda j: (
-                self.algebra.power(strength * j, index, True) if stable else self.algebra.of(0)
-            ),
+            lambda j: self.algebra.power(strength * j, index, True) if stable else zero,
         )
 
     def _velocity(self, population: Population) -> dict[int, Polynomial]:

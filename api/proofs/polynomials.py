@@ -172,16 +172,16 @@ class Polynomial:
         return self * -1
 
     def __sub__(self, other: Any) -> Polynomial:
-        return self + other * -1
+        return self + self.of(self.ring, other) * -1
 
     def __rsub__(self, other: Any) -> Polynomial:
-        return -self + other
+        return self.of(self.ring, other) - self
 
     def __truediv__(self, other: Any) -> Polynomial:
         return self * self.of(self.ring, other) ** -1
 
     def __rtruediv__(self, other: Any) -> Polynomial:
-        return self**-1 * other
+        return self.of(self.ring, other) / self
 
     def __abs__(self) -> Polynomial:
         return self.ring.absolute(self)

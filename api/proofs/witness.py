@@ -34,7 +34,7 @@ _SYMBOLIC: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Witness:
-    at: dict[str, complex]
+    values: dict[str, complex]
     left: complex
     right: complex
 

@@ -141,7 +141,7 @@ class SeriesFrame(Frame):
                 decay = (equation.stable_strength * n) ** equation.stable_index
                 return S.Zero if n == 0 else -decay * moments[n]
 
-            rates = self.stored("W", rate, special=1)
+            rates = self.stored("D", rate, special=1)
             self._stable_change = self.stored(
                 "L", lambda _, n: Convolution(rates[0], inverse[0], n)
             )

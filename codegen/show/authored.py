@@ -18,8 +18,8 @@ from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.names import latex_name
 from circumulant.codegen.system import System, derive_system
 
-# The highest index up to which products of cumulants, and central moments, are written out.
-_WRITTEN_PRODUCTS, _WRITTEN_CENTRAL = 16, 6
+# The highest index up to which products of cumulants, moments and central moments, are written out.
+_WRITTEN_PRODUCTS, _WRITTEN_MOMENTS, _WRITTEN_CENTRAL = 16, 11, 6
 _LARGEST_UNNAMED, _LARGEST_SMALL, _LARGEST_FIELD = 150, 20, 4  # nodes
 
 
@@ -56,6 +56,11 @@ class Author:
         self._meanings: dict[Symbol, Expr] = {}
         for cause in self.causes.found:
             self._meanings[cause.symbol] = self._meaning(cause)
+        late = {*self._meanings}  # what holds a cause goes behind the definitions of the causes
+        for symbol, value in list(self._definitions.items()):
+            if value.free_symbols & late:
+                late.add(symbol)
+                self._definitions[symbol] = self._definitions.pop(symbol).xreplace(self._meanings)
 
     def written(self, chains: list[list[Line]] | None = None) -> Written:
         """With its own rows, or with those given."""
@@ -159,7 +164,7 @@ class Author:
         reach = max(abs(k) for chain in self.system.chains for k in (0, *chain.equation.velocity))
         has_jumps = any(chain.equation.stable_index not in (1, 2) for chain in self.system.chains)
         # Those bring in moments, which have as many terms as their index has partitions.
-        highest = _WRITTEN_PRODUCTS // (2 if reach > 1 or has_jumps else 1)
+        highest = _WRITTEN_MOMENTS if reach > 1 or has_jumps else _WRITTEN_PRODUCTS
         if name[0] == "f":
             self._spellings[symbol] = tidy.factored(value)
         elif name[0] == "s":

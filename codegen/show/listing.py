@@ -14,7 +14,7 @@ from circumulant.codegen.symbolic.names import ascii_name
 from circumulant.core.errors import printable
 
 _TEXT_WIDTH = 92
-_LATEX_WIDTH = 58  # in glyphs, as `_glyphs` counts them
+_LATEX_WIDTH = 54  # in glyphs, as `_glyphs` counts them
 _TINY = 8  # glyphs of a factor that never ends a line
 _SMALL = 0.8  # of a line; a bracket no wider stays whole
 _ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

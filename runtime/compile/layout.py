@@ -80,7 +80,7 @@ class Layout:
     @cached_property
     def bounds(self) -> Array:
         """The modulus of each entry past which a run has diverged."""
-        scales = self.factorials if self.kind == "central moments" else 1
+        scales: Array | float = self.factorials if self.kind == "central moments" else 1
         scales = _LARGEST_VOLTAGE if self.kind == "pseudocumulants" else scales
         is_bounded = (self.indices > 0) | (self.charges > 0)
         return np.where(is_bounded, np.minimum(DIVERGED * scales, 1e150), _LARGEST_VARIABLE)

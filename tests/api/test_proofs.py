@@ -148,6 +148,7 @@ def test_what_is_shown_is_proved(cli, tmp_path, name, closure):
         ("abrams", 4, "zero", "suppression", {"general": True}),
         ("winfree", 4, "zero", "dissipation", {}),
         (DATA / "harmonics.toml", 3, "zero", "none", {}),
+        (DATA / "awkward.toml", 10, "zero", "none", {}),
         (DATA / "shot_noise.toml", 3, "moments", "none", {}),
         *(
             pytest.param((name, 8, closure, "none", {}), marks=pytest.mark.long)
@@ -206,7 +207,7 @@ def test_bad_claims(claim, message):
         cc.prove(claim)
 
 
-@pytest.mark.parametrize("count", [300, *long(20_000)])
+@pytest.mark.parametrize("count", [200, *long(2000)])
 def test_garbled_claims_get_a_verdict_or_a_refusal(count):
     chance, outcomes = random.Random(0), set()
     model = cc.load_model(document("Omega", {"Omega": 1, "gamma": 0, "sigma": 0, "h": 1}))

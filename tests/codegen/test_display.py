@@ -31,8 +31,9 @@ def test_the_neurons_fit_in_eight_lines(cli):
 
 @pytest.mark.parametrize("name", ["qif", "abrams", DATA / "awkward.toml"])
 @pytest.mark.parametrize("closure", ["zero", "central", "moments"])
-def test_no_temporary_is_shown(name, closure):
-    text = cc.derive(cc.load_model(name), 4, closure=closure).text()
+@pytest.mark.parametrize("order", [4, 18])
+def test_no_temporary_is_shown(name, closure, order):
+    text = cc.derive(cc.load_model(name), order, closure=closure).text()
     assert not re.search(r"\b([fs]\d+_\d+|mean\d|tmp|cause|Dummy)", text)
 
 
