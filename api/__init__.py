@@ -19,6 +19,8 @@ from circumulant.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from circumulant.analyses.branches import Branch, SteadyState
+    from circumulant.analyses.diagrams import bifurcations
+    from circumulant.analyses.lyapunov import Exponents, lyapunov
     from circumulant.analyses.steady import follow, steady
     from circumulant.analyses.threshold import Threshold, threshold
     from circumulant.codegen.equations import Equations
@@ -32,50 +34,26 @@ if TYPE_CHECKING:
     from circumulant.proofs import prove
     from circumulant.proofs.results import Proof, Proofs
     from circumulant.runtime.results.accuracy import Accuracy
+    from circumulant.runtime.results.diagram import Bifurcation, Diagram, Locus
     from circumulant.runtime.results.values import Check, Interrupted, Run, Sweep, load_run
     from circumulant.solving.accurate import solve
     from circumulant.solving.solver import Solver, build, derive
     from circumulant.verification import Report, verify
 
 __all__ = [
-    "Accuracy",
-    "Branch",
-    "Check",
-    "CircumulantWarning",
-    "ConvergenceError",
-    "Equations",
-    "InputError",
-    "Interrupted",
-    "Model",
-    "Phases",
-    "Proof",
-    "Proofs",
-    "Relations",
-    "Report",
-    "Run",
-    "SampleCumulants",
-    "Solver",
-    "SteadyState",
-    "Sweep",
-    "Threshold",
-    "build",
-    "derive",
-    "follow",
-    "load_model",
-    "load_run",
-    "plot",
-    "prove",
-    "read_phases",
-    "relations",
-    "solve",
-    "steady",
-    "threshold",
+    "Accuracy", "Bifurcation", "Branch", "Check", "CircumulantWarning", "ConvergenceError",
+    "Diagram", "Equations", "Exponents", "InputError", "Interrupted", "Locus", "Model", "Phases",
+    "Proof", "Proofs", "Relations", "Report", "Run", "SampleCumulants", "Solver", "SteadyState",
+    "Sweep", "Threshold", "bifurcations", "build", "derive", "follow", "load_model", "load_run",
+    "lyapunov", "plot", "prove", "read_phases", "relations", "solve", "steady", "threshold",
     "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts without SymPy, Numba or even NumPy.
 _HOMES = {
     "analyses.branches": ("Branch", "SteadyState"),
+    "analyses.diagrams": ("bifurcations",),
+    "analyses.lyapunov": ("Exponents", "lyapunov"),
     "analyses.steady": ("follow", "steady"),
     "analyses.threshold": ("Threshold", "threshold"),
     "codegen.equations": ("Equations",),
@@ -89,6 +67,7 @@ _HOMES = {
     "models.loading": ("load_model",),
     "plots.results": ("plot",),
     "runtime.results.accuracy": ("Accuracy",),
+    "runtime.results.diagram": ("Bifurcation", "Diagram", "Locus"),
     "runtime.results.values": ("Check", "Interrupted", "Run", "Sweep", "load_run"),
     "solving.accurate": ("solve",),
     "solving.solver": ("Solver", "build", "derive"),

@@ -105,3 +105,10 @@ STEP_CURRENT = {
     80: (1.0305982308, -0.1544301196),
 }
 NEURON_FOLDS = (-5.743527162, -3.136134086)
+NEURON_CUSP = (-1.7320508076, 7.7962170367)  # η and J
+NEURON_EXPONENT = 0.183  # ± 0.003; at η = -2.5 and J = 10.5, under the current 3 sin πt
+
+# The chimera at β = 0.1: its points in A; at A = 0.3, the period and the range of |Z_a|.
+CHIMERA_POINTS = {"fold": 0.1783409026, "hopf": 0.2777754846}
+CHIMERA_CYCLE = (39.7118002, 0.3280766, 0.8041419)
+TAKENS_BOGDANOV = (0.3372030, 0.2239162)  # A and β

@@ -108,3 +108,12 @@ def built(content, order=1, backend="numba", **method):
 def turned(result):
     """The angle by which a run, or each of a sweep, has turned from a real order parameter."""
     return np.angle(result.cumulants[..., -1, 0, 0])
+
+
+def with_variables(rates, parameters, initial=None):
+    """Any system of equations, beside a population that decays at once."""
+    content = document("spread", parameters | {"spread": 0}, lorentzian={"spread": 50})
+    starts = dict.fromkeys(rates, 0) | (initial or {})
+    content["variables"] = {x: {"rate": rates[x], "initial": starts[x]} for x in rates}
+    content["populations"]["a"]["initial"] = {"cauchy": 0}
+    return cc.load_model(content)

@@ -1,20 +1,27 @@
 """Steady and uniformly rotating states of one chain, their stability, and their branches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
 from circumulant.analyses.roots import NEUTRAL, is_physical
 from circumulant.core.errors import ConvergenceError
 from circumulant.core.types import Array, Progress, no_progress
+from circumulant.runtime.continuation import states
+from circumulant.runtime.continuation import trail as trails
+from circumulant.runtime.continuation.curve import Node, Special
+from circumulant.runtime.continuation.field import Family, Field
 from circumulant.runtime.results.accuracy import Accuracy
 from circumulant.runtime.steady.gauge import regauged
 from circumulant.runtime.steady.newton import Newton, Root
 
-_LARGEST_JUMP = 0.1
-_HALVINGS = 12
+_BEYOND = 1e-6  # of the range
+_WHY = {
+    trails.STOPPED: "it turns back at a fold or a pitchfork, which `bifurcations` goes round",
+    trails.INVALID: "it becomes unphysical",
+    trails.UNBOUNDED: "it grows without bound",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,7 @@ class StabilityChange:
 
     It is an `artefact` of the truncation if the converged chain has no such change on the branch.
     Otherwise `converged_value` is where that has it. Both are None if there is no telling.
+    Where a synchronized state shrinks until it `meets_incoherence`, the branch goes on with that.
     """
 
     value: float
@@ -50,6 +58,7 @@ class StabilityChange:
     becomes: str
     artefact: bool | None = None
     converged_value: float | None = None
+    meets_incoherence: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,59 +92,67 @@ def described(root: Root, count: int | None = None) -> SteadyState:
 def trace(
     first: Root, name: str, axis: Array, count: int | None = None, progress: Progress = no_progress
 ) -> Branch:
-    """From the root at the first value of `axis`, through the others."""
-    roots, changes, ended = [first], [], ""
+    """From the root at the first value of `axis`, through the others. It does not turn."""
+    roots, ended = [first], ""
+    changes: list[StabilityChange] = []
+    family = Family(first.newton.emitted, first.newton.parameters, {name: (axis.min(), axis.max())})
     try:
         for n, value in enumerate(axis[1:], 1):
-            roots.append(regauged(_moved(roots[-1], name, value)))
+            with np.errstate(all="ignore"):
+                roots.append(_moved(family, roots[-1], float(value), changes))
             progress(n / (len(axis) - 1))
     except ConvergenceError as error:
         ended = str(error)
-    # Modes that are neutral all along, as without noise and spread, would hide a crossing.
-    neutral = min(int((abs(root.eigenvalues.real) <= NEUTRAL).sum()) for root in roots)
-    signed = [root for root in roots if abs(_critical(root, neutral).real) > NEUTRAL]
-    try:
-        for before, after in pairwise(signed):
-            if _critical(before, neutral).real * _critical(after, neutral).real < 0:
-                changes.append(_crossing(before, name, after.newton.parameters[name], neutral))
-    except ConvergenceError as error:
-        ended = str(error)
-    states = tuple(described(root, count) for root in roots)
+    found = tuple(described(root, count) for root in roots)
     names = first.newton.emitted.populations
-    return Branch(name, names, axis[: len(roots)], states, tuple(changes), ended)
+    return Branch(name, names, axis[: len(roots)], found, tuple(changes), ended)
 
 
-def _moved(root: Root, name: str, end: float, halvings: int = _HALVINGS) -> Root:
-    """The same state at another value, in steps small enough not to jump to another."""
+def _moved(family: Family, root: Root, end: float, changes: list[StabilityChange]) -> Root:
+    """The same state at another value. The changes on the way are added to the list."""
+    (name,), field = family.ranges, Field(family, root.state)
     start = root.newton.parameters[name]
-    newton = Newton(root.newton.emitted, {**root.newton.parameters, name: float(end)})
-    found = newton.solve(root.state)
-    is_near = found is not None and abs(found.state - root.state).max() <= _LARGEST_JUMP
-    if found is not None and is_near and is_physical(found):
-        return found
-    if not halvings:
-        why = "it becomes unphysical" if is_near else "probably at a fold"
-        raise ConvergenceError(f"the branch ends near {name} = {start:.6g}: {why}")
-    halfway = regauged(_moved(root, name, (start + end) / 2, halvings - 1))
-    return _moved(halfway, name, end, halvings - 1)
+    if start == end:
+        return root
+    node = states.node_at(field, root.state, start, np.sign(end - start))
+    while node:
+        trail = trails.Trail(node)
+        trails.follow(trail, _turns, lambda: None, np.sort([[node.p[0]], [end]], axis=0))
+        changes += _changes(trail)
+        last = trail.nodes[-1]
+        if trail.end == trails.RANGE and last.p[0] == end:
+            found = Newton(family.emitted, field.values(last.p)).solve(_aligned(last, root))
+            if found and is_physical(found):
+                return regauged(found)
+        if trail.end != trails.VANISHED or not (point := states.meeting(last)):
+            why = _WHY.get(trail.end, "it is lost")
+            raise ConvergenceError(f"the branch ends near {name} = {last.p[0]:.8g}: {why}")
+        beyond = point.node.p[0] + min(
+            _BEYOND * field.widths[0], abs(end - point.node.p[0])
+        ) * np.sign(end - start)
+        node = states.node_at(field, states.state_of(point.node), beyond, np.sign(end - start))
+        becomes = "stable" if node and node.is_stable else "unstable"
+        changes.append(
+            StabilityChange(float(point.node.p[0]), 0.0, becomes, meets_incoherence=True)
+        )
+    raise ConvergenceError(f"the branch ends near {name} = {start:.8g}: it is lost")
 
 
-def _critical(root: Root, neutral: int) -> complex:
-    """The leading eigenvalue, once that many of those nearest the axis are set aside."""
-    rest = root.eigenvalues[abs(root.eigenvalues.real).argsort(kind="stable")[neutral:]]
-    return complex(rest[rest.real.argmax()]) if rest.size else 0j
+def _turns(point: Special) -> bool:
+    return point.kind == "fold" or point.rank < 0
 
 
-def _crossing(root: Root, name: str, end: float, neutral: int) -> StabilityChange:
-    from scipy.optimize import brentq
+def _changes(trail: trails.Trail) -> Iterator[StabilityChange]:
+    earlier = {after: before for before, after in trail.steps}
+    for point in (x for x in trail.points if x.rank == 0 and not _turns(x)):
+        was_stable = point.node not in earlier or earlier[point.node].is_stable
+        yield StabilityChange(
+            float(point.node.p[0]), point.frequency or 0.0, "unstable" if was_stable else "stable"
+        )
 
-    def critical(value: float) -> complex:
-        return _critical(_moved(root, name, value), neutral)
 
-    start, sign = root.newton.parameters[name], _critical(root, neutral).real
-    if sign * critical(end).real >= 0:  # in another frame, a chain that has not converged differs
-        raise ConvergenceError(f"stability is not resolved near {name} = {end:.6g}")
-    value = brentq(lambda x: critical(x).real, start, end, xtol=1e-12)
-    # At the crossing itself it could be taken for one of the neutral modes.
-    beside = value + (1e-7 * (end - start) if neutral else 0)
-    return StabilityChange(value, abs(critical(beside).imag), "unstable" if sign < 0 else "stable")
+def _aligned(node: Node, root: Root) -> Array:
+    """A rotating state, caught at the angle of the one before it."""
+    state, charges = states.state_of(node), root.newton.indices
+    angle = np.angle(np.vdot(state[charges == 1], root.state[charges == 1]))
+    return np.asarray(state * np.exp(1j * angle * charges * (node.curve.frame.pivot is not None)))

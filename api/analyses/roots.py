@@ -34,7 +34,7 @@ _CHECKED_CUMULANTS = 8
 
 def first_root(recipe: Recipe, values: Mapping[str, float], settle: float | None) -> Root:
     """With a warning if its growth rate still changes with the order."""
-    orders = [order for order in _ORDERS if order < recipe.order] + [recipe.order]
+    orders = orders_up_to(recipe.order)
     roots: dict[int, Root] = {}
     for order, root in climb(recipe, values, settle, orders):
         if root is not None and is_physical(root):
@@ -50,6 +50,10 @@ def first_root(recipe: Recipe, values: Mapping[str, float], settle: float | None
     if not recipe.takes_any_order:
         _warn_unless_settled(roots)
     return roots[recipe.order]
+
+
+def orders_up_to(highest: int) -> list[int]:
+    return [order for order in _ORDERS if order < highest] + [highest]
 
 
 def climb(
@@ -76,11 +80,11 @@ def climb(
         yield order, root
 
 
-def module(recipe: Recipe, order: int) -> Emitted:
+def module(recipe: Recipe, order: int, backend: str = "numpy") -> Emitted:
     closure = "zero" if recipe.closure == "gaussian" and order == 1 else recipe.closure
     at_rest = recipe.closure == "conformal"
     recipe = replace(recipe, order=order, closure=closure, at_rest=at_rest)
-    return load_module(recipe, "numpy")
+    return load_module(recipe, backend)
 
 
 def is_physical(root: Root) -> bool:
@@ -125,7 +129,10 @@ def require_autonomous(model: Model, values: Mapping[str, float]) -> None:
     while pending:
         node = pending.pop()
         if node.kind == "time":
-            raise node.span.error("a model that depends on time has no steady state")
+            raise node.span.error(
+                "a model that depends on time has no steady state; "
+                "`sweep --discard` and `lyapunov` take one"
+            )
         if "time" in node.kinds and node not in cleared and not vanishes(node, values):
             cleared.add(node)
             pending += node.args

@@ -46,7 +46,7 @@ def steady(
     ConvergenceError if there is no root, or only an unphysical one. Given a model in place of
     equations, it chooses the method for an `accuracy` (1e-6), and reports `order` cumulants (2).
     """
-    state = find_state(_method(equations, accuracy, order), parameters, settle)
+    state = find_state(method_of(equations, accuracy, order), parameters, settle)
     if state.accuracy and not state.accuracy.reached:
         warn(state.accuracy.message)
     return state
@@ -66,13 +66,15 @@ def follow(
 
     Each change of stability is compared with the converged chain, and may be marked an `artefact`.
     """
-    branch = find_branch(_method(equations, accuracy, order), parameter, values, parameters, settle)
+    branch = find_branch(
+        method_of(equations, accuracy, order), parameter, values, parameters, settle
+    )
     if branch.accuracy and not branch.accuracy.reached:
         warn(branch.accuracy.message)
     return branch
 
 
-def _method(equations: Equations | Model, accuracy: Any, order: Any) -> Recipe | Request:
+def method_of(equations: Equations | Model, accuracy: Any, order: Any) -> Recipe | Request:
     if isinstance(equations, Model):
         asked = DEFAULT_ACCURACY if accuracy is None else accuracy
         return Request(equations, asked, 2 if order is None else order)

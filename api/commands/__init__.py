@@ -11,7 +11,7 @@ import warnings
 
 import typer
 
-from circumulant.commands import analysis, derivation, runs, steady, stopping
+from circumulant.commands import analysis, derivation, dynamics, runs, steady, stopping
 from circumulant.commands.console import (
     BAD_INPUT,
     CHECK_FAILED,
@@ -35,7 +35,7 @@ app = typer.Typer(
 for _command in (
     derivation.equations, derivation.relations, derivation.prove, derivation.generate,
     derivation.verify, runs.simulate, runs.sweep, analysis.threshold, analysis.paper,
-    steady.steady, analysis.cumulants, derivation.models,
+    steady.steady, dynamics.bifurcations, dynamics.lyapunov, analysis.cumulants, derivation.models,
 ):  # fmt: skip
     app.command()(_command)
 

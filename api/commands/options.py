@@ -65,6 +65,8 @@ Backend = Annotated[str, Option(metavar="NAME", help="numba or numpy.")]
 Output = Annotated[Path | None, Option(metavar="FILE", help="Write the result to .npz or .csv.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result in .png, .pdf or .svg.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: one per core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Settle = Annotated[float | None, Option(metavar="T", help="Integrate this long first.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
 RANGE = "NAME=START:STOP:COUNT"
 Vary = Annotated[str | None, Option(metavar=RANGE, help="Repeat along this parameter.")]

@@ -134,9 +134,7 @@ def sweep(
     ] = False,
     both_ways: Annotated[bool, Option("--both-ways", help="With --carry: then go back.")] = False,
     workers: o.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     output: o.Output = None,
     plot: o.Plot = None,
     show: o.Show = None,

@@ -1,9 +1,10 @@
 """The command that finds steady states, and follows them."""
 
+import math
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Context, Exit, Option
+from typer import Context, Exit
 
 from circumulant.commands import options as o
 from circumulant.commands.console import (
@@ -28,7 +29,7 @@ def steady(
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
-    settle: Annotated[float | None, Option(metavar="T", help="Integrate this long first.")] = None,
+    settle: o.Settle = None,
     vary: o.Vary = None,
     plot: o.Plot = None,
     show: o.Show = None,
@@ -139,9 +140,11 @@ def _say_branch(branch: Any, show: list[str] | None) -> None:
             say(f"an artefact of the truncation at {place}: the converged chain has no such change")
             continue
         line = f"becomes {change.becomes} at {place} ({kind})"
+        if change.meets_incoherence:
+            line = f"the synchronized branch ends at {place}; beyond it the state is incoherence"
         if change.artefact is None:
             line += "; not confirmed, since higher orders do not converge"
-        elif change.converged_value != change.value:
+        elif not math.isclose(change.converged_value, change.value, rel_tol=1e-9):
             line += f"; the converged chain has it at {change.converged_value:.5g}"
         say(line)
     if not branch.changes:

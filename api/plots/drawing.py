@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from circumulant.analyses.threshold import Threshold
 from circumulant.core.errors import printable, shorten
 from circumulant.core.files import output_file
+from circumulant.runtime.results.diagram import Diagram
 from circumulant.runtime.results.values import Run, Sweep
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -101,7 +102,7 @@ def threshold_legend(axes: Any, results: Sequence[Threshold], **placement: Any) 
     axes.legend(handles=handles, **placement)
 
 
-def title_of(result: Run | Sweep) -> str:
+def title_of(result: Run | Sweep | Diagram) -> str:
     about = result.metadata
     if accuracy := result.accuracy:
         missed = "" if accuracy.reached else " NOT reached"

@@ -9,21 +9,24 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from circumulant.analyses.branches import Branch
+from circumulant.analyses.lyapunov import Exponents
 from circumulant.analyses.threshold import Threshold
 from circumulant.core.errors import InputError
 from circumulant.core.tables.phases import SampleCumulants
 from circumulant.plots import drawing
+from circumulant.plots.diagrams import draw_diagram, draw_exponents
 from circumulant.plots.drawing import panels, plain
 from circumulant.plots.quantities import Show
 from circumulant.plots.runs import draw_run
 from circumulant.plots.sweeps import draw_branch, draw_sweep
+from circumulant.runtime.results.diagram import Diagram
 from circumulant.runtime.results.values import Run, Sweep
 
 _MARKERS = "o^sDvP"
 
 
 def plot(
-    result: Run | Sweep | Branch | SampleCumulants | Sequence[Threshold],
+    result: Run | Sweep | Branch | Diagram | Exponents | SampleCumulants | Sequence[Threshold],
     path: str | PathLike[str] | None = None,
     *,
     show: Show = None,
@@ -40,6 +43,10 @@ def plot(
                 figure = draw_sweep(result, show)
             case Branch():
                 figure = draw_branch(result, show)
+            case Diagram():
+                figure = draw_diagram(result, show)
+            case Exponents():
+                figure = draw_exponents(result)
             case SampleCumulants():
                 figure = _sample(result)
             case [Threshold(), *_]:

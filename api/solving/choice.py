@@ -55,7 +55,12 @@ def candidates(
 
 
 def stays_on_manifold(model: Model, values: Mapping[str, Any]) -> bool:
-    return model.starts_on_manifold and _fits_frame(model) and _is_silent(model, values)
+    return model.starts_on_manifold and is_exact_at_rest(model, values)
+
+
+def is_exact_at_rest(model: Model, values: Mapping[str, Any]) -> bool:
+    """Whether order 1 has the steady states and cycles of the infinite chain."""
+    return _fits_frame(model) and _is_silent(model, values)
 
 
 def options(recipe: Recipe, rtol: float | None = None, max_step: float = np.inf) -> str:

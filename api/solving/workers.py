@@ -24,16 +24,19 @@ class Workers:
     def run(
         self, grid: Grid, as_sweep: Callable[[Collector, str], Sweep], progress: Progress
     ) -> Sweep:
-        threads = arguments.worker_count(self.threads)
-        threads = threads if grid.job.emitted.is_compiled else 1  # SciPy's would only take turns
         collector = Collector(grid, Path(self.checkpoint) if self.checkpoint else None)
         try:
-            if self.scheduler:
-                collector.run(partial(on_cluster, address=self.scheduler), progress)
-            else:
-                collector.run(partial(on_threads, workers=threads), progress)
+            self.fill(collector, progress)
         except KeyboardInterrupt:
             if not collector.done:
                 raise
             raise Interrupted(as_sweep(collector, "interrupted")) from None
         return as_sweep(collector, "finished")
+
+    def fill(self, collector: Collector, progress: Progress) -> None:
+        threads = arguments.worker_count(self.threads)
+        if self.scheduler:
+            collector.run(partial(on_cluster, address=self.scheduler), progress)
+        else:
+            is_compiled = collector.grid.job.emitted.is_compiled  # SciPy's would only take turns
+            collector.run(partial(on_threads, workers=threads if is_compiled else 1), progress)

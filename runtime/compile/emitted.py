@@ -23,6 +23,10 @@ def _unchanged(**options: Any) -> Any:
 class Emitted:
     """The module and the layout of its state. It pickles as its source, so workers need no disk."""
 
+    # For a kernel that takes another one first: that, whether it takes the order, and constants.
+    wrapping: tuple[Any, bool, tuple[int, ...]] | None = None
+    is_differentiable = True
+
     def __init__(self, source: str, stimulus: Stimulus | None) -> None:
         self.source, self.stimulus = source, stimulus
         self.module: Any = ModuleType("circumulant_solver")

@@ -5,14 +5,15 @@ from typing import Any
 
 from llvmlite import ir
 
+from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.compile.intrinsics import KERNEL
 from circumulant.runtime.compile.numbers import COMPLEX, INT, INT64, REAL, Int, Kind, converted
 from circumulant.runtime.compile.pointers import ADDRESS, Fields, Pointer
 from circumulant.runtime.compile.records import Record
-from circumulant.runtime.compile.translate import inline
+from circumulant.runtime.compile.translate import Inlined, inline
 
 
-def kernel_entry(name: str, kernel: Any, width: int, takes_order: bool, is_dual: bool) -> str:
+def kernel_entry(name: str, emitted: Emitted, width: int, is_dual: bool) -> str:
     """If it `is_dual`, the time, the state, the work and the rates each come with a slope.
 
     Its lanes are then directions at one trajectory, which has one set of constants.
@@ -24,7 +25,15 @@ def kernel_entry(name: str, kernel: Any, width: int, takes_order: bool, is_dual:
     t, *arrays = (Pointer(code, *pair) for pair in zip(addresses, kinds, strict=True))
     for address in addresses:
         address.add_attribute("noalias")
-    inline(code, kernel, t[0], *arrays, *[Int(code, order)] * takes_order)
+    if emitted.wrapping:
+        inner, takes_order, sizes = emitted.wrapping
+
+        def base(*arguments: Any) -> None:
+            inline(code, inner, *arguments[: None if takes_order else -1])
+
+        inline(code, emitted.kernel, Inlined(base), t[0], *arrays, sizes)
+    else:
+        inline(code, emitted.kernel, t[0], *arrays, *[Int(code, order)] * emitted.takes_any_order)
     code.ret_void()
     return str(code.module)
 

@@ -1,11 +1,12 @@
 """What compiled code can do beyond plain Python. These run while it is being translated."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 
-from circumulant.runtime.compile.numbers import INT, INT64, REAL, Kind, converted
+from circumulant.runtime.compile.numbers import INT, INT64, REAL, Dual, Kind, complex_of, converted
 from circumulant.runtime.compile.pointers import ADDRESS, Pointer
 
 # A C function of (t, state, reals, complexes, work, rate), all in lanes, and of the order.
@@ -55,6 +56,22 @@ def of_lane(record: _Record, lane: int) -> _Record:
 def doubles(pointer: Any) -> Any:
     """The memory behind a record or an array of lanes."""
     return Pointer(pointer.code, pointer.register, Kind(REAL))
+
+
+@_intrinsic
+def duals(pointer: Any) -> Any:
+    """The same memory as dual numbers, each of which takes the room of two."""
+    return Pointer(pointer.code, pointer.register, replace(pointer.item, is_dual=True))
+
+
+@_intrinsic
+def dual(value: Any, slope: Any) -> Any:
+    return complex_of(Dual(value.real, slope.real), Dual(value.imag, slope.imag))
+
+
+@_intrinsic
+def value_and_slope(x: Any) -> Any:
+    return complex_of(x.real.value, x.imag.value), complex_of(x.real.slope, x.imag.slope)
 
 
 @_intrinsic

@@ -55,9 +55,10 @@ def kernel_address(emitted: Emitted, width: int, is_dual: bool = False) -> int:
     def text() -> str:
         from circumulant.runtime.compile.entries import kernel_entry
 
-        return kernel_entry(_ENTRY, emitted.kernel, width, emitted.takes_any_order, is_dual)
+        return kernel_entry(_ENTRY, emitted, width, is_dual)
 
-    return _address(_begin(f"{emitted.kernel_identity} {width} {is_dual}", text))
+    own = _room_digest(emitted.kernel.__module__.rpartition(".")[0]) if emitted.wrapping else ""
+    return _address(_begin(f"{emitted.kernel_identity} {width} {is_dual}{own}", text))
 
 
 def _begin(identity: str, text: Callable[[], str]) -> Future[tuple[Any, int]]:

@@ -87,14 +87,18 @@ def aligned(*shape: int) -> Array:
 
 
 class Filled:
-    """One record with a value for every field. It keeps alive the arrays that it points to."""
+    """One record. It keeps alive the arrays that it points to."""
 
     def __init__(self, record: type[Record], **values: Any) -> None:
-        self._record, self._values = allocate(record), values
-        for name in declared(record):
-            value = values[name]
-            self._record[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        self._record = allocate(record)
+        self._values: dict[str, Any] = {}
         self.address: int = self._record.ctypes.data
+        self.update(**values)
+
+    def update(self, **values: Any) -> None:
+        self._values |= values
+        for name, value in values.items():
+            self._record[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
 
     def __setitem__(self, name: str, value: float) -> None:
         self._record[name] = value

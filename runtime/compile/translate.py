@@ -59,6 +59,13 @@ def _definitions(source: str) -> dict[str, ast.FunctionDef]:
     return {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
 
 
+@dataclass(frozen=True)
+class Inlined:
+    """A function to pass to compiled code. Calling it there emits whatever `emit` does."""
+
+    emit: Callable[..., Any]
+
+
 @dataclass
 class _Slot:
     """A variable in memory, which LLVM then moves to registers. `region` is where it was made."""
@@ -269,6 +276,8 @@ class _Body:
         raise NotImplementedError(f"cannot compile {ast.unparse(node)}")
 
     def call(self, function: Any, *arguments: Any) -> Any:
+        if isinstance(function, Inlined):
+            return function.emit(*arguments)
         if function in INTRINSICS:
             return function(*arguments)
         if function not in elementary.FUNCTIONS:

@@ -28,6 +28,8 @@ def could_gain(
     left: float,
 ) -> bool:
     """Whether the state moves slowly enough for far longer steps, and much of the run is `left`."""
+    if not emitted.is_differentiable:
+        return False
     if emitted.size > _LARGEST or left * (emitted.size + 8) < _WORTHWHILE * step:
         return False
     sizes = np.where(emitted.layout.logarithms, 0, abs(state))

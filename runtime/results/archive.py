@@ -4,9 +4,9 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
@@ -15,15 +15,22 @@ from circumulant.runtime.results.content import Content, free_names, optional_na
 
 FORMAT_VERSION = 1
 
+_Other = TypeVar("_Other")
 
-def read_archive(path: str | PathLike[str]) -> Content:
+
+def read_archive(
+    path: str | PathLike[str], as_diagram: Callable[[Any], _Other]
+) -> Content | _Other:
     try:
         with open(path, "rb") as file:
             if not zipfile.is_zipfile(file):
                 raise InputError(f"{path} is not a whole .npz file; a .csv cannot be read back")
             file.seek(0)
             with np.load(file) as arrays:
-                return _content(arrays, path)
+                is_diagram = "metadata" not in arrays and "diagram" in arrays
+                metadata = json.loads(str(arrays["diagram" if is_diagram else "metadata"]))
+                _require_known_version(metadata, path)
+                return as_diagram(arrays) if is_diagram else _content(arrays, metadata)
     except InputError:
         raise
     except OSError as error:
@@ -79,13 +86,15 @@ def _json_value(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _content(arrays: Any, path: object) -> Content:
-    metadata = json.loads(str(arrays["metadata"]))
+def _require_known_version(metadata: Mapping[str, Any], path: object) -> None:
     if metadata["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {metadata['format_version']}, and this Circumulant reads "
             f"up to {FORMAT_VERSION}: upgrade it"
         )
+
+
+def _content(arrays: Any, metadata: dict[str, Any]) -> Content:
     keys, check = metadata.pop("arrays"), metadata.pop("check", None)
     variables, varied, summaries, tables = (
         {name: arrays[key] for name, key in keys.get(group, {}).items()}

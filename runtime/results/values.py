@@ -16,6 +16,7 @@ from circumulant.core.types import Array
 from circumulant.runtime.results.accuracy import Accuracy
 from circumulant.runtime.results.archive import read_archive, write_archive
 from circumulant.runtime.results.content import Content
+from circumulant.runtime.results.diagram import Diagram, diagram_of, read_table
 from circumulant.runtime.results.spreadsheet import write_table
 
 SUFFIXES = (".npz", ".csv")
@@ -157,14 +158,18 @@ def _present(**arrays: Array | None) -> dict[str, Array]:
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, with what had been computed as `result`."""
 
-    def __init__(self, result: Run | Sweep) -> None:
+    def __init__(self, result: Run | Sweep | Diagram) -> None:
         super().__init__()
         self.result = result
 
 
-def load_run(path: str | PathLike[str]) -> Run | Sweep:
-    """Read a run or a sweep from the .npz file that `save` or a command wrote."""
-    saved = read_archive(path)
+def load_run(path: str | PathLike[str]) -> Run | Sweep | Diagram:
+    """Read a run, a sweep or a diagram from the file that `save` or a command wrote."""
+    if Path(path).suffix.lower() == ".csv":
+        return read_table(Path(path))
+    saved = read_archive(path, diagram_of)
+    if isinstance(saved, Diagram):
+        return saved
     common = (saved.time, saved.cumulants, saved.variables, saved.metadata)
     estimate = saved.optional.get("error")
     if saved.varied:

@@ -59,8 +59,12 @@ def regauged(root: Root) -> Root:
     return root
 
 
+def tail(layout: Layout, state: Array) -> float:
+    return float(abs(layout.chains(state)[:, max(layout.chain_size + 1 - _TOP, 3) :]).sum())
+
+
 def _tail(root: Root) -> float:
-    return float(abs(root.newton.emitted.layout.chains(root.state)[:, -_TOP + 1 :]).sum())
+    return tail(root.newton.emitted.layout, root.state)
 
 
 def _shift(chain: Array, fraction: float) -> None:

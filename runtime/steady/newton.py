@@ -7,6 +7,7 @@ import numpy as np
 
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.emitted import Emitted
+from circumulant.runtime.compile.layout import Layout
 
 NARROWEST_SEED = 1 - 1e-3  # the largest |b| to start from
 
@@ -14,7 +15,7 @@ _ITERATIONS = 100
 _LONGEST_STEP = 0.25
 _CONVERGED = 1e-11
 _RESIDUAL = 1e-9
-_INCOHERENT = 1e-8
+INCOHERENT = 1e-8
 _HALVINGS = 12
 _POINT = 1e-10
 
@@ -49,7 +50,9 @@ class Newton:
         state = start * self.emitted.layout.gauges.astype(complex)
         state.view(float)[self.free] = start.astype(complex).view(float)[self.free]
         root = self._attempt(state.copy())
-        if root is None and self._void(state).any():  # noise has no value in a frame so narrow
+        if (
+            root is None and void(self.emitted.layout, state).any()
+        ):  # noise has no value in a frame so narrow
             centres = self.emitted.layout.chains(state)[:, 0]
             centres /= np.maximum(abs(centres) / NARROWEST_SEED, 1)
             root = self._attempt(state)
@@ -58,11 +61,11 @@ class Newton:
     def _attempt(self, state: Array) -> Root | None:
         with np.errstate(all="ignore"):
             try:
-                return self._solve(state, self._is_isotropic())
+                return self._solve(state, self.has_symmetry())
             except np.linalg.LinAlgError:
                 return None
 
-    def _is_isotropic(self) -> bool:
+    def has_symmetry(self) -> bool:
         """For these parameter values: a rotator is, once its pinning term is zero."""
         if self.is_isotropic or not self.indices.any():
             return self.is_isotropic
@@ -76,7 +79,7 @@ class Newton:
     def _solve(self, state: Array, rotates: bool) -> Root | None:
         frequency = self._mean_frequency(state) if rotates else 0.0
         for _ in range(_ITERATIONS):
-            if rotates and abs(state[self.indices > 0]).max() < _INCOHERENT:
+            if rotates and abs(state[self.indices > 0]).max() < INCOHERENT:
                 rotates, frequency = False, 0.0
                 state[self.indices > 0] = 0
             matrix = self._bordered(state, frequency, rotates)
@@ -118,9 +121,9 @@ class Newton:
         real = 2 * np.arange(len(state))
         jacobian[real, real + 1] += frequency * self.indices
         jacobian[real + 1, real] -= frequency * self.indices
-        void = np.flatnonzero(np.repeat(self._void(state), 2))
-        jacobian[void], jacobian[:, void] = 0, 0
-        jacobian[void, void] = -1
+        idle = np.flatnonzero(np.repeat(void(self.emitted.layout, state), 2))
+        jacobian[idle], jacobian[:, idle] = 0, 0
+        jacobian[idle, idle] = -1
         rotation = (1j * self.indices * state).view(float)
         return jacobian[np.ix_(self.free, self.free)], rotation[self.free]
 
@@ -139,7 +142,7 @@ class Newton:
     def eigenvalues(self, root: Root) -> Array:
         with np.errstate(all="ignore"):
             jacobian, rotation = self._linearized(root.state, root.frequency)
-        kept = ~self._void(root.state)[self.free // 2]
+        kept = ~void(self.emitted.layout, root.state)[self.free // 2]
         if root.rotates:
             # Deflation by one coordinate, which unlike a projection keeps tiny entries apart.
             pivot = abs(rotation * kept).argmax()
@@ -147,12 +150,13 @@ class Newton:
             kept[pivot] = False
         return np.linalg.eigvals(jacobian[np.ix_(kept, kept)]).astype(complex)
 
-    def _void(self, state: Array) -> Array:
-        """The moments in a frame that has shrunk to a point, which describe nothing."""
-        layout, void = self.emitted.layout, np.zeros(len(state), bool)
-        if layout.lead:
-            layout.chains(void)[abs(layout.chains(state)[:, 0]) > 1 - _POINT, 1:] = True
-        return void
+
+def void(layout: Layout, state: Array) -> Array:
+    """The moments in a frame that has shrunk to a point, which describe nothing."""
+    idle = np.zeros(len(state), bool)
+    if layout.lead:
+        layout.chains(idle)[abs(layout.chains(state)[:, 0]) > 1 - _POINT, 1:] = True
+    return idle
 
 
 def _solved(matrix: Array, right: Array) -> Array:
