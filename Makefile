@@ -41,6 +41,7 @@ benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/stimuli.py
 	$(BIN)/python benchmarks/stiff.py
+	$(BIN)/python benchmarks/dynamics.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

@@ -18,7 +18,8 @@ import circumulant as cc
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import auto07p
 
-START, END, HORIZON = 0.3, 0.08, 20_000
+START, END, SHORT, HORIZON = 0.3, 0.08, 30, 21_000
+METHODS = ("dopri5", "dop853")
 
 
 def diagrams(order):
@@ -49,32 +50,48 @@ def diagrams(order):
 
 
 def exponents():
-    """Of the forced neurons. The peer has the two real equations, and is compiled beforehand."""
+    """Of the forced neurons. The peer has the two real equations, and is compiled beforehand.
+
+    Each side takes the loosest tolerance that gives the exponent of a short run to 1e-5.
+    """
     from jitcode import jitcode_lyap, t, y
     from symengine import sin
 
     r, v = y(0), y(1)
     rates = [1 / np.pi + 2 * r * v, v**2 - 2.5 + 10.5 * r + 3 * sin(np.pi * t) - np.pi**2 * r**2]
-    system = jitcode_lyap(rates, n_lyap=1, verbose=False)
     equations = cc.derive(cc.load_model("montbrio"), 1, closure="pseudocumulant")
+    values = {"eta": -2.5, "J": 10.5}
 
-    def peer(method):
-        system.set_integrator(method, rtol=1e-6, atol=1e-6)
-        system.set_initial_value([0.1, -2], 0)
-        return np.mean([system.integrate(time)[1] for time in range(20, HORIZON + 1, 20)][100:])
+    def peer(method, tolerance):
+        system = jitcode_lyap(rates, n_lyap=1, verbose=False)
+        system.set_integrator(method, rtol=tolerance, atol=tolerance)
 
-    def ours():
-        return cc.lyapunov(equations, HORIZON, {"eta": -2.5, "J": 10.5, "A": 3}).exponents[0]
+        def run(end):
+            system.set_initial_value([0.1, -2], 0)
+            local = [system.integrate(time)[1] for time in range(SHORT // 2, end + 1, SHORT // 2)]
+            return np.mean(local[len(local) // 2 :])
+
+        return run
+
+    def ours(tolerance, **options):
+        given = values if options else values | {"A": 3}
+        return lambda end: cc.lyapunov(
+            equations, end, given, discard=end / 2, rtol=tolerance, **options
+        ).exponents.mean()
+
+    def loosest(make):
+        exact = make(1e-11)(SHORT)
+        return next(x for x in 10 ** -np.arange(3, 10, 0.5) if abs(make(x)(SHORT) - exact) < 1e-5)
 
     with warnings.catch_warnings(action="ignore"):
-        peers = [partial(peer, method) for method in ("dopri5", "dop853", "lsoda")]
-        assert all(abs(measure() - 0.183) < 0.01 for measure in (ours, *peers))
-        fastest = min(peers, key=lambda measure: best_time(measure, 2)[0])
-        yield (
-            f"an exponent, beside JiTCODE's {fastest.args[0]}",
-            *in_turns(timed(ours), timed(fastest)),
-            3,
-        )
+        peers = [partial(peer(x, loosest(partial(peer, x))), HORIZON) for x in METHODS]
+        fastest, tolerance = min(peers, key=lambda run: best_time(run, 2)[0]), loosest(ours)
+        one = partial(ours(tolerance), HORIZON)
+        many = partial(ours(tolerance, vary={"A": 3 + 1e-9 * np.arange(8)}), HORIZON)
+        assert all(abs(run() - 0.183) < 0.01 for run in (one, many, fastest))
+        yield "an exponent, beside JiTCODE", *in_turns(timed(one), timed(fastest)), 3
+        own, theirs = in_turns(timed(many), timed(fastest))
+        yield "the same along a parameter, per run and core", own / 8, theirs, 3
 
 
 if __name__ == "__main__":

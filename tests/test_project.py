@@ -69,7 +69,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/proofs.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/proofs.md", "docs/bifurcations.md"]
+)
 def test_the_commands_of_a_page(cli, tmp_path, page):
     for model in blocks(page, "(?:toml|ini)"):
         (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")

@@ -64,7 +64,9 @@ def climb(
     limits.at_most("the order", recipe.order, limits.DENSE_ORDER, advice)
     require_autonomous(recipe.model, values)
     start, below = _start(recipe, values, settle)
-    if culprit := undefined_part(recipe.model, below, 0, start, values):
+    with np.errstate(all="ignore"):
+        is_finite = np.isfinite(below.module.rhs(0.0, start, values)).all()
+    if not is_finite and (culprit := undefined_part(recipe.model, below, 0, start, values)):
         raise ConvergenceError(f"Newton's method cannot begin, since {culprit}")
     lowest = min(_LOWEST_MOMENTS, recipe.order) if recipe.closure == "moments" else 1
     if settle is not None and recipe.takes_any_order:

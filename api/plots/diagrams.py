@@ -63,7 +63,8 @@ def _plane(axes: Any, diagram: Diagram, handles: dict[str, Line2D]) -> None:
         color, label = _CURVES[branch.kind]
         (handles[label],) = axes.plot(*branch.parameters.values(), color=color, linewidth=1.5)
     for point in (point for point in diagram.points if point.kind in (*_OF_TWO, "homoclinic")):
-        _mark(axes, point, *point.parameters.values(), handles)
+        x, y = point.parameters.values()
+        _mark(axes, point, x, y, handles)
     first, second = diagram.branches[0].parameters
     axes.set(xlabel=plain(first), ylabel=plain(second))
     if ranges := diagram.metadata.get("ranges"):
@@ -85,8 +86,8 @@ def _against_parameter(axes: Any, diagram: Diagram, name: str, handles: dict[str
                 low, high = branch.minima[name][part], branch.maxima[name][part]
                 axes.fill_between(x[part], low, high, fc=_CYCLE_COLOR, alpha=0.12)
     for point in (point for point in diagram.points if point.kind not in _OF_TWO):
-        for y in _heights(diagram, point, name):
-            _mark(axes, point, point.parameters[parameter], y, handles)
+        for height in _heights(diagram, point, name):
+            _mark(axes, point, point.parameters[parameter], height, handles)
     is_modulus = name[2:] in diagram.metadata.get("populations", ()) and name.startswith("R_")
     axes.set(xlabel=plain(parameter), ylabel=plain(f"|Z_{name[2:]}|" if is_modulus else name))
     low, high = axes.get_ylim()

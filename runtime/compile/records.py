@@ -6,7 +6,7 @@ name (see `pointers`), and Python through the NumPy arrays that `allocate` gives
 
 import math
 from collections.abc import Mapping
-from typing import Any, Generic, TypeVar, get_type_hints
+from typing import Any, Generic, Self, TypeVar, get_type_hints, overload
 
 import numpy as np
 
@@ -21,7 +21,11 @@ class Record:
 
 
 class _Pointer(Generic[_Item]):
-    def __getitem__(self, index: Any) -> _Item:
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+    @overload
+    def __getitem__(self, index: int) -> _Item: ...
+    def __getitem__(self, index: Any) -> Any:
         raise NotImplementedError("only compiled code follows a pointer")
 
     def __setitem__(self, index: int, value: _Item) -> None:

@@ -161,7 +161,7 @@ def corrected(
             step, tangent, linearization = curve.newton(z, row)
         except np.linalg.LinAlgError:
             return None
-        length, z = np.linalg.norm(weights * step), z + step
+        length, z = float(np.linalg.norm(weights * step)), z + step
         is_rounding = last / 2 < length < 100 * curve.converged
         if length < curve.converged or is_rounding:
             tangent /= np.copysign(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from circumulant.core.types import Array
+from circumulant.runtime.continuation import cyclic
 from circumulant.runtime.continuation import mesh as meshes
 from circumulant.runtime.continuation.curve import (
     Curve,
@@ -83,12 +84,12 @@ class Cycles(Curve):
         conditions = across.reshape(count, extras, -1) @ inner
         border = conditions[..., n:].sum(axis=0)
         border[-1, :-1] += row[-extras:]
-        ends, q, pencil = meshes.solve_cyclic(inner[:, -n:], conditions[..., :n], border)
+        ends, q = cyclic.solve(inner[:, -n:], conditions[..., :n], border)
         step, tangent = np.vstack(
             [(inner[..., :n] @ ends + inner[..., n:] @ q).reshape(-1, 2), q[:-1]]
         ).T
         trivial = np.array([part[-1, -1] for part in (rates, *rotation)]).T
-        return step, tangent, (pencil, trivial, np.linalg.norm(rates, axis=-1))
+        return step, tangent, (inner[:, -n:].copy(), trivial, np.linalg.norm(rates, axis=-1))
 
     def weights(self, z: Array) -> Array:
         orbit = np.sqrt(self.mesh.shares) / _scales(self.states(z))
@@ -104,7 +105,8 @@ class Cycles(Curve):
         """The logarithms of the multipliers, without those of a shift in time or in phase."""
         from scipy.linalg import eigvals
 
-        (top, bottom), trivial, _ = node.linearization
+        maps, trivial, _ = node.linearization
+        top, bottom = cyclic.pencil(maps)
         rest, images = (
             np.linalg.qr(x, "complete")[0][:, trivial.shape[1] :]
             for x in (trivial, bottom @ trivial)
@@ -112,7 +114,7 @@ class Cycles(Curve):
         multipliers = np.nan_to_num(
             eigvals(images.T @ top @ rest, images.T @ bottom @ rest), nan=1e100
         )
-        return np.clip(np.log(abs(multipliers)), -230, 230) + 1j * np.angle(multipliers)
+        return np.asarray(np.log(abs(multipliers)).clip(-230, 230) + 1j * np.angle(multipliers))
 
     def describe(self, node: Node) -> Description:
         x = self.states(node.z)

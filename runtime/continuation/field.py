@@ -123,7 +123,7 @@ class Field:
     def linearized(self, x: Array, p: Array) -> tuple[Array, Array, Array]:
         """For each row of x: the rates, their Jacobian, and their slopes by p."""
         nudges = self.nudges(p)
-        sets = [self.values(q) for q in (p, *(p + np.diag(nudges)))]
+        sets = [self._overrides(q) for q in (p, *(p + np.diag(nudges)))]
         rates, matrices = self._compiled(x, sets) if self._space else self._interpreted(x, sets)
         return rates[:, 0], matrices, (rates[:, 1:] - rates[:, :1]).swapaxes(1, 2) / nudges
 
@@ -148,12 +148,17 @@ class Field:
         moduli = abs(self.cumulants(state, 1)[:, 0])
         found = {f"R_{name}": size for name, size in zip(emitted.populations, moduli, strict=True)}
         if self.family.outputs:
-            outputs = emitted.module.outputs(0.0, np.moveaxis(state, -1, 0), self.values(p))
+            outputs = emitted.module.outputs(0.0, np.moveaxis(state, -1, 0), self._overrides(p))
             for name in self.family.outputs:
                 found[name] = (
                     abs(outputs[name]) if np.iscomplexobj(outputs[name]) else outputs[name]
                 )
         return found
+
+    def _overrides(self, p: Array) -> dict[str, float]:
+        """Checking a value takes the module longer than using it."""
+        defaults = self.family.emitted.module.PARAMETERS
+        return {name: value for name, value in self.values(p).items() if value != defaults[name]}
 
     def _interpreted(self, x: Array, sets: list[dict[str, float]]) -> tuple[Array, Array]:
         module, states = self.family.emitted.module, self.state(x)

@@ -52,7 +52,7 @@ class Singular(Curve):
         mixing = np.array([[0, -1], [kappa, 0]])[:count, :count]
         whole, chain = np.zeros((len(z) - 1, len(z))), slice(n, n + count * n)
         whole[:n, :n], whole[:n, -2:] = matrix, slopes
-        whole[chain, :n] = np.vstack(bends)
+        whole[chain, :n] = bends.reshape(-1, n)
         whole[chain, chain] = np.kron(np.eye(count), matrix) + np.kron(mixing, np.eye(n))
         whole[chain, -2:] = (vectors @ (nudged - matrix).swapaxes(1, 2)).reshape(2, -1).T / nudges
         whole[2 * n : n + count * n, -3] += vectors[0, : (count - 1) * n]

@@ -135,7 +135,7 @@ def meeting(node: Node) -> Special | None:
         if not (before := node_at(field, state, values[0])):
             return None
         after = corrected(before.curve, np.append(before.z[:-1], values[1]), before.tangent)
-        points = (
+        points: list[Special] = (
             [x for x in before.curve.events(before, after) if x.kind == "branch"] if after else []
         )
         if points:

@@ -18,7 +18,7 @@ _STRAIGHT = 0.96  # the least cosine between two tangents
 _AIM = 0.15  # the angle between them
 _OVERSHOOT, _NARROWEST = 1.3, 1e-4
 _VANISHING, _VANISHED = 0.6, 2e-3
-_HUGE = 1e8
+_HUGE, _EXACT = 1e8, 1e-11
 
 
 @dataclass(eq=False)
@@ -48,12 +48,13 @@ class Trail:
         lengths = np.linalg.norm(chords, axis=1) + 1e-100
         shares = np.clip(((target - starts) * chords).sum(axis=1) / lengths**2, 0, 1)
         gaps = np.linalg.norm(starts + shares[:, None] * chords - target, axis=1)
-        found = [
-            locate(*steps[n], lambda x, n=n: (x.signature - target) @ chords[n])  # type: ignore[misc]
-            for n in gaps.argsort()[:2]
-            if gaps[n] < lengths[n] / 2 + 1e-3
-        ]
-        return float(min((abs(x.signature - target).max() for x in found), default=np.inf))
+        least = np.inf
+        for n in gaps.argsort()[:2]:
+            if gaps[n] < lengths[n] / 2 + 1e-3 and least > _EXACT:
+                before, after = steps[n]
+                found = locate(before, after, lambda x, n=n: (x.signature - target) @ chords[n])  # type: ignore[misc]
+                least = min(least, float(abs(found.signature - target).max()))
+        return least
 
 
 def follow(

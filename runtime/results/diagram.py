@@ -108,7 +108,7 @@ class Diagram:
                 file.write(text.getvalue().encode())
 
     def _arrays(self) -> dict[str, Any]:
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for number, branch in enumerate(self.branches):
             for name, content in vars(branch).items():
                 if isinstance(content, Mapping):
@@ -211,7 +211,7 @@ def _from_rows(header: list[str], rows: list[list[str]]) -> Diagram:
                 )
             )
         elif record == "branch":
-            more = (period, *named[1:]) if kind == "cycle" else ()
+            more: Any = (period, *named[1:]) if kind == "cycle" else ()
             branches.append(Locus(kind, parameters, stable == 1, named[0], rotation, None, *more))
         else:
             raise ValueError(f"a record is {record[:20]!r}")
