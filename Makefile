@@ -17,7 +17,7 @@ demo: .venv/has-base
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-test-long: .venv/has-test
+test-long: .venv/has-long
 	@command -v pdflatex >/dev/null || echo "pdflatex is missing (texlive-latex-base): LaTeX is not compiled"
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "long or latex"
 	tests/installations.sh
@@ -42,6 +42,7 @@ benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/stimuli.py
 	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/dynamics.py
+	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

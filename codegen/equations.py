@@ -7,6 +7,7 @@ from types import MappingProxyType
 
 from sympy import Expr, Symbol
 
+from circumulant.codegen.emit.assembly import assembly_source
 from circumulant.codegen.emit.module import emit
 from circumulant.codegen.emit.templates import with_inputs
 from circumulant.codegen.show.display import Display
@@ -15,6 +16,7 @@ from circumulant.codegen.system import System, derive_for_emitting
 from circumulant.core.errors import InputError
 from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
+from circumulant.core.model.wiring import Wiring
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +27,7 @@ class Equations:
 
     @property
     def model(self) -> Model:
-        return self._system.recipe.model
+        return self._system.recipe.whole.model
 
     @property
     def order(self) -> int:
@@ -42,7 +44,7 @@ class Equations:
     @property
     def parameters(self) -> Mapping[str, float]:
         """The defaults of the model's parameters and of the stabilizer's."""
-        return MappingProxyType(dict(self._system.parameters))
+        return MappingProxyType(self._system.shared_parameters)
 
     @property
     def symbols(self) -> Mapping[str, Symbol]:
@@ -85,9 +87,14 @@ class Equations:
     def source(self, backend: str = "numpy") -> str:
         """The text of a standalone solver module, for "numpy" or "numba"."""
         recipe = self._system.recipe
+        if (whole := recipe.model.whole) and backend == "numba":
+            raise InputError("a network, delays or a distribution are emitted for --backend numpy")
         is_as_shown = not recipe.takes_any_order and stabilized(recipe.model) is recipe.model
         system = self._system if is_as_shown else derive_for_emitting(recipe)
-        return with_inputs(emit(system, backend), recipe.model.inputs)
+        source = with_inputs(emit(system, backend), recipe.model.inputs)
+        return (
+            assembly_source(whole, source, Wiring.of(whole, recipe.quadrature)) if whole else source
+        )
 
     @cached_property
     def _explicit(self) -> Explicit:

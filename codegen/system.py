@@ -17,6 +17,7 @@ from circumulant.codegen.symbolic.program import ORDER, Assignment, J, Program
 from circumulant.core import orders
 from circumulant.core.errors import InputError
 from circumulant.core.model.jumps import branches_of, state_jumps
+from circumulant.core.model.parser import formula
 from circumulant.core.model.rational import as_quotient
 from circumulant.core.model.stable import stabilized
 from circumulant.core.model.tree import Node
@@ -84,6 +85,12 @@ class System:
     def size(self) -> int:
         return len(self.chains) * self.chain_size + len(self.variables)
 
+    @property
+    def shared_parameters(self) -> dict[str, float]:
+        """Without those that each node or group has for itself."""
+        known = {*self.recipe.whole.model.parameters, *self.strengths.values()}
+        return {name: value for name, value in self.parameters.items() if name in known}
+
     def rate_assignments(self) -> list[Assignment]:
         return [
             Assignment(self.program.rate[rate.position], terms.join(rate.terms), rate.indices)
@@ -97,12 +104,28 @@ Abbreviator = Callable[[Population, PhaseEquation, Program], tuple[PhaseEquation
 
 def derive_system(recipe: Recipe, abbreviate: Abbreviator | None = None) -> System:
     """With `abbreviate`, the meanings join the outputs, as do the variables' rates as written."""
-    return _Derivation(recipe, recipe.order).system(abbreviate)
+    return _Derivation(recipe.unit, recipe.order).system(abbreviate)
+
+
+def obeys_residue_rule(model: Model, population: Population, parameter: str) -> bool:
+    """For that parameter as a Lorentzian, beside those that are."""
+    widths = {**population.lorentzian, parameter: formula("1", population.velocity.span)}
+    alone = replace(population, lorentzian=widths, spread=None)
+    others = tuple(
+        alone if p.name == alone.name else replace(p, spread=None) for p in model.populations
+    )
+    try:
+        derivation = _Derivation(Recipe(replace(model, populations=others), 1).unit, 1)
+        own = derivation.model.populations[model.population_names.index(alone.name)]
+        phase_equation(own, derivation.translator, derivation.program)
+    except InputError:
+        return False
+    return True
 
 
 def derive_for_emitting(recipe: Recipe) -> System:
     """The same, but with stable formulas, and the order left open where the closure allows it."""
-    recipe = replace(recipe, model=stabilized(recipe.model))
+    recipe = replace(recipe, model=stabilized(recipe.unit.model))
     return _Derivation(recipe, orders.ANY if recipe.takes_any_order else recipe.order).system()
 
 

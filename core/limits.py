@@ -46,6 +46,8 @@ CONTINUATION_STEPS = 3000  # along one branch
 DIAGRAM_BRANCHES = 60
 DIAGRAM_SIZE, CYCLE_SIZE = 1100, 300  # real unknowns
 EXPONENTS = 64
+NODES, LINKS, GROUPS = 100_000, 20_000_000, 1024
+ASSEMBLY_SIZE = 4_000_000  # complex unknowns of all nodes and groups
 WORKERS = 1024
 STEPS = 10**9
 

@@ -31,6 +31,16 @@ class Start:
     kind: str
     chains: Array
     variables: Mapping[str, complex]
+    # For each delayed port, polynomials about the `past_ends`, as (pieces, nodes, coefficients).
+    past: Mapping[str, Array] | None = None
+    past_ends: Array | None = None  # the last is 0
+    groups: int = 1
+
+    def earlier(self, port: str, nodes: Array, lags: Array) -> Array:
+        assert self.past and self.past_ends is not None
+        place = np.searchsorted(self.past_ends, -lags)
+        powers = (-lags - self.past_ends[place])[:, None] ** np.arange(self.past[port].shape[2])
+        return np.asarray((self.past[port][place, nodes] * powers).sum(axis=1))
 
     @property
     def is_on_manifold(self) -> bool:

@@ -112,3 +112,14 @@ NEURON_EXPONENT = 0.183  # ± 0.003; at η = -2.5 and J = 10.5, under the curren
 CHIMERA_POINTS = {"fold": 0.1783409026, "hopf": 0.2777754846}
 CHIMERA_CYCLE = (39.7118002, 0.3280766, 0.8041419)
 TAKENS_BOGDANOV = (0.3372030, 0.2239162)  # A and β
+
+# A Gaussian parameter of standard deviation 1, from the self-consistency integrals: Kuramoto's R
+# by K, and the neurons' rate at η = 1 and J = -2.
+GAUSSIAN_KURAMOTO, GAUSSIAN_RATE = {1.7: 0.4253621089, 3: 0.9251816861}, 0.2165573815
+
+# Z at t = 20 with a delay; and of three nodes, without delays and with. See test_networks.py.
+DELAYED = 0.42369465 + 0.84499638j
+THREE_NODES = (
+    (0.615441979 + 0.665672622j, 0.370755220 + 0.455315656j, 0.368581490 + 0.837995654j),
+    (-0.883279915 + 0.069126382j, -0.347367617 - 0.248857378j, -0.718119144 - 0.485872160j),
+)

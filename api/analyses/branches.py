@@ -77,7 +77,7 @@ class Branch:
 def described(root: Root, count: int | None = None) -> SteadyState:
     emitted = root.newton.emitted
     with np.errstate(all="ignore"):
-        outputs = emitted.module.outputs(0.0, root.state, root.newton.parameters)
+        outputs = emitted.scalars(0.0, root.state, root.newton.parameters)
     # Newton's method leaves rounding errors, which must not pass for a slow rotation.
     scale = min(abs(root.eigenvalues).max(initial=0), 1)
     return SteadyState(

@@ -14,7 +14,7 @@ from circumulant.core import limits
 from circumulant.core.errors import ConvergenceError
 from circumulant.core.model.types import Model
 from circumulant.core.types import Array, Progress, no_progress
-from circumulant.runtime.accuracy.estimate import ORDERS, error_of
+from circumulant.runtime.accuracy.estimate import error_of
 from circumulant.runtime.results.accuracy import Accuracy, differences
 from circumulant.solving import choice
 
@@ -81,20 +81,14 @@ def _attempts(
     for candidate in choice.candidates(
         question.model, {**first, **varied}, question.count, at_rest=True
     ):
-        size = 2 * len(question.model.populations)
-        top = min((_WORK / (len(question.points) + 8)) ** (1 / 3) / size, limits.DENSE_ORDER)
-        orders = candidate.orders
-        orders = tuple(order for n, order in enumerate(orders) if n < 3 or order <= top)
-        recipe = replace(candidate.recipe, order=orders[-1])
-        values = {**roots.module(recipe, 1).module.PARAMETERS, **first}
-        leading_up = [order for order in (1, 2, 4, *ORDERS) if order < orders[0]]
+        top = min((_WORK / (len(question.points) + 8)) ** (1 / 3), limits.DIAGRAM_SIZE)
         before, change = None, math.inf
-        for order, root in roots.climb(recipe, values, question.settle, [*leading_up, *orders]):
-            if order < orders[0] or root is None or not roots.is_physical(root):
+        for recipe, root in roots.rungs(candidate, first, question.settle, top):
+            if root is None:
                 continue
             branch = trace(root, question.name, question.points, question.count, progress)
             earlier, change = change, distance(before, branch) if before else math.inf
-            yield float(error_of(change, earlier)), branch, before, replace(recipe, order=order)
+            yield float(error_of(change, earlier)), branch, before, recipe
             before = branch
 
 

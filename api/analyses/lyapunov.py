@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circumulant.analyses.roots import require_no_delays
 from circumulant.codegen.recipe import Recipe
 from circumulant.core import limits
 from circumulant.core.errors import InputError, warn
 from circumulant.core.model.jumps import state_jumps
 from circumulant.core.model.structure import vanishes
 from circumulant.core.model.types import Model
+from circumulant.core.model.unit import plain
 from circumulant.core.types import Array, Progress, no_progress
 from circumulant.runtime.compile import native
 from circumulant.runtime.results.values import Run
@@ -84,6 +86,7 @@ def measure(
 ) -> Exponents:  # fmt: skip
     for jump in state_jumps(*recipe.model.dynamics()):
         raise jump.span.error("exponents need smooth rates; write this jump as a steep tanh")
+    require_no_delays(recipe.model)
     end, problem = arguments.positive(t_end, "t_end"), Problem(recipe)
     begin = end / 10 if discard is None else arguments.number(discard, "discard")
     if not 0 <= begin <= 0.9 * end:
@@ -108,7 +111,7 @@ def measure(
     course.require_room(system.size)
     job = replace(job, emitted=system)
     try:
-        native.kernel_address(system, native.SWEEP_LANES if course.axes else 1)
+        native.kernel_address(system, native.SWEEP_LANES if course.axes and system.is_plain else 1)
     except native.CannotCompile as error:
         raise InputError(f"exponents need the compiled tangent, and {error}") from None
     if course.axes:
@@ -130,6 +133,7 @@ def measure(
 
 def _require_width(model: Model, values: Mapping[str, Any]) -> None:
     """Lengths are measured in the frame, which must therefore not shrink for ever."""
+    model, values = plain(model, values)
     for population in model.populations:
         is_silent = np.broadcast_arrays(*(vanishes(x, values) for x in population.damping_sources))
         if np.all(is_silent, axis=0).any():

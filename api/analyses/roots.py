@@ -2,22 +2,27 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
 from circumulant.codegen.recipe import Recipe
 from circumulant.core import limits
-from circumulant.core.errors import ConvergenceError, warn
+from circumulant.core.errors import ConvergenceError, InputError, warn
 from circumulant.core.model.structure import vanishes
 from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Model
+from circumulant.core.model.unit import plain
+from circumulant.core.quadrature import DEFAULT_GROUPS
 from circumulant.core.types import Array
+from circumulant.runtime.accuracy.estimate import ORDERS
 from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.integrate import solve, status
 from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.steady import gauge
 from circumulant.runtime.steady.newton import Newton, Root
 from circumulant.solving import arguments
+from circumulant.solving.choice import Candidate
 from circumulant.solving.sources import load_module
 from circumulant.solving.undefined import undefined_part
 
@@ -63,6 +68,10 @@ def climb(
     advice = " for a steady state, which needs the whole Jacobian"
     limits.at_most("the order", recipe.order, limits.DENSE_ORDER, advice)
     require_autonomous(recipe.model, values)
+    if recipe.model.is_assembled:
+        limits.at_most(
+            "the number of real unknowns", real_size(recipe), limits.DIAGRAM_SIZE, advice
+        )
     start, below = _start(recipe, values, settle)
     with np.errstate(all="ignore"):
         is_finite = np.isfinite(below.module.rhs(0.0, start, values)).all()
@@ -80,6 +89,32 @@ def climb(
             root = gauge.regauged(root)
             start, below = root.state, emitted
         yield order, root
+
+
+def rungs(
+    candidate: Candidate, values: Mapping[str, float], settle: float | None, top: float
+) -> Iterator[tuple[Recipe, Root | None]]:
+    """A physical root, or None, for each of its methods up to that many real unknowns."""
+    recipes = [
+        x
+        for n, x in enumerate(candidate.recipes())
+        if x.order <= limits.DENSE_ORDER
+        and (real_size(x) <= top or (n < 3 and not x.model.is_assembled))
+    ]
+    for highest, orders, waiting in climbs(recipes):
+        own = {**module(highest, 1).module.PARAMETERS, **values}
+        for order, root in climb(highest, own, settle, orders):
+            while waiting and waiting[0] <= order:
+                is_found = root is not None and waiting[0] == order and is_physical(root)
+                yield replace(highest, order=waiting.pop(0)), root if is_found else None
+
+
+def climbs(recipes: Sequence[Recipe]) -> Iterator[tuple[Recipe, list[int], list[int]]]:
+    """The highest recipe, the orders on the way, and those wanted. Other groups need another."""
+    for _, same in groupby(recipes, lambda recipe: recipe.quadrature):
+        wanted = {recipe.order: recipe for recipe in same}
+        leading_up = [order for order in (1, 2, 4, *ORDERS) if order < min(wanted)]
+        yield wanted[max(wanted)], [*leading_up, *wanted], list(wanted)
 
 
 def module(recipe: Recipe, order: int, backend: str = "numpy") -> Emitted:
@@ -107,12 +142,12 @@ def _start(
     if not recipe.takes_any_order:
         return emitted.module.initial_state(values), emitted
     # From the Ott-Antonsen root, so that every closure finds the same state.
-    plain = module(Recipe(recipe.model), 1)
-    known = {name: values[name] for name in plain.module.PARAMETERS}
-    state = plain.module.initial_state(known)
-    if (root := Newton(plain, known).solve(state)) and is_physical(root):
+    first = module(Recipe(recipe.model, quadrature=recipe.quadrature), 1)
+    known = {name: values[name] for name in first.module.PARAMETERS}
+    state = first.module.initial_state(known)
+    if (root := Newton(first, known).solve(state)) and is_physical(root):
         state = root.state
-    return gauge.seeded(emitted.layout, *np.split(state, [len(plain.populations)])), emitted
+    return gauge.seeded(emitted.layout, *np.split(state, [len(first.layout.populations)])), emitted
 
 
 def _settled(emitted: Emitted, values: Mapping[str, float], duration: float) -> Array:
@@ -125,7 +160,22 @@ def _settled(emitted: Emitted, values: Mapping[str, float], duration: float) -> 
     return np.asarray(batch.states[0, -1])
 
 
+def real_size(recipe: Recipe) -> int:
+    model, groups = recipe.model, recipe.quadrature or DEFAULT_GROUPS
+    chains = sum(groups if population.spread else 1 for population in model.populations)
+    return max(len(model.nodes), 1) * (2 * recipe.order * chains + len(model.variables))
+
+
+def require_no_delays(model: Model) -> None:
+    if model.has_delays:
+        raise InputError(
+            "a model with delays has no finite Jacobian; `simulate` and `sweep --discard` take it"
+        )
+
+
 def require_autonomous(model: Model, values: Mapping[str, float]) -> None:
+    require_no_delays(model)
+    model, values = plain(model, values)
     cleared: set[Node] = set()
     pending = list(model.dynamics())
     while pending:
@@ -135,7 +185,7 @@ def require_autonomous(model: Model, values: Mapping[str, float]) -> None:
                 "a model that depends on time has no steady state; "
                 "`sweep --discard` and `lyapunov` take one"
             )
-        if "time" in node.kinds and node not in cleared and not vanishes(node, values):
+        if "time" in node.kinds and node not in cleared and not np.all(vanishes(node, values)):
             cleared.add(node)
             pending += node.args
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from circumulant.core.errors import ConvergenceError, InputError
 from circumulant.core.model.types import Model
 from circumulant.core.types import Progress
 from circumulant.core.version import __version__
-from circumulant.runtime.accuracy.estimate import ORDERS, error_of
+from circumulant.runtime.accuracy.estimate import error_of
 from circumulant.runtime.continuation import report
 from circumulant.runtime.continuation.explorer import Explorer
 from circumulant.runtime.continuation.field import Family, Field, Ranges
@@ -148,22 +149,17 @@ class Search:
                 before = explorer
             return
         for candidate in choice.candidates(self.model, self._spanned(), count, at_rest=True):
-            orders = [
-                n
-                for n in candidate.orders
-                if n <= limits.DENSE_ORDER and self._size(n) <= self._limit
+            recipes = [
+                x
+                for x in candidate.recipes()
+                if x.order <= limits.DENSE_ORDER and roots.real_size(x) <= self._limit
             ]
-            if not orders:
-                continue
-            recipe, before, change = replace(candidate.recipe, order=orders[-1]), None, math.inf
-            leading_up = [order for order in (1, 2, 4, *ORDERS) if order < orders[0]]
-            for explorer, own in self._explored(recipe, [*leading_up, *orders], orders, tolerance):
-                earlier, change = change, _distance(before, explorer)
-                yield float(error_of(change, earlier)), explorer, own
-                before = explorer
-
-    def _size(self, order: int) -> int:
-        return 2 * order * len(self.model.populations) + len(self.model.variables)
+            before, change = None, math.inf
+            for top, orders, wanted in roots.climbs(recipes):
+                for explorer, own in self._explored(top, orders, wanted, tolerance):
+                    earlier, change = change, _distance(before, explorer)
+                    yield float(error_of(change, earlier)), explorer, own
+                    before = explorer
 
     @property
     def _limit(self) -> int:
@@ -173,56 +169,49 @@ class Search:
         self, recipe: Recipe, orders: list[int], wanted: list[int], tolerance: float
     ) -> Iterator[tuple[Explorer, Recipe]]:
         """At each order that is `wanted`, from roots that have climbed through all `orders`."""
-        limits.at_most(
-            "the number of real unknowns",
-            self._size(recipe.order),
-            self._limit,
-            " for this diagram",
-        )
+        size = roots.real_size(recipe)
+        limits.at_most("the number of real unknowns", size, self._limit, " for this diagram")
         values = {**roots.module(recipe, 1).module.PARAMETERS, **self.values}
-        (name, ends), *second = self.ranges.items()
-        shares = _STARTS[: 3 if self.settle is None else None]  # a basin may be narrow
-        firsts = dict.fromkeys([values[name], *(np.interp(x, [0, 1], ends).item() for x in shares)])
-        # Other values of a second parameter, and a run first, serve only if nothing else does.
-        levels = [
-            {},
-            *(
-                {key: float(np.interp(x, [0, 1], span))}
-                for key, span in second
-                for x in _STARTS[:3]
-            ),
-        ]
-        climbs: dict[Any, _Climb] = {}
+
+        @cache
+        def climb(settle: float | None, *places: float) -> _Climb:
+            start = values | dict(zip(self.ranges, places, strict=True))
+            return _Climb(roots.climb(recipe, start, settle, orders))
+
         for order in wanted:
             own, explorer = replace(recipe, order=order), Explorer(self._tick)
             emitted, self.latest = roots.module(own, order, "numba"), (explorer, own)
             with np.errstate(all="ignore"):
-                for level in levels:
-                    family = Family(emitted, values | level, self.ranges)
-                    for settle in (self.settle, None if self.settle else _SETTLING):
-                        for first in firsts:
-                            key, start = (
-                                (*level.values(), settle, first),
-                                {**family.values, name: first},
-                            )
-                            climbs.setdefault(
-                                key, _Climb(roots.climb(recipe, start, settle, orders))
-                            )
-                            self._tick()
-                            root = climbs[key].at(order)
-                            if node := root and node_at(
-                                Field(family, root.state), root.state, first
-                            ):
-                                explorer.add_states(node)
-                        if explorer.branches:
-                            break
+                for level in self._levels():
+                    self._add_states(explorer, Family(emitted, values | level, self.ranges), climb)
                     if any(point.kind in ("fold", "hopf") for point in explorer.points):
                         break
-                if second:
+                if len(self.ranges) > 1:
                     explorer.add_curves()
                 if self.cycles:
                     explorer.add_cycles(tolerance)
             yield explorer, own
+
+    def _levels(self) -> Iterator[dict[str, float]]:
+        """Other values of a second parameter serve only if its own gives no point to follow."""
+        yield {}
+        for name, ends in list(self.ranges.items())[1:]:
+            yield from ({name: float(np.interp(x, [0, 1], ends))} for x in _STARTS[:3])
+
+    def _add_states(self, explorer: Explorer, family: Family, climb: Callable[..., _Climb]) -> None:
+        (name, ends), *second = self.ranges.items()
+        shares = _STARTS[: 3 if self.settle is None else None]  # a basin may be narrow
+        firsts = dict.fromkeys([family.values[name], *np.interp(shares, [0, 1], ends).tolist()])
+        for settle in (self.settle, None if self.settle else _SETTLING):
+            for first in firsts:
+                self._tick()
+                root = climb(settle, first, *(family.values[key] for key, _ in second)).at(
+                    family.emitted.order
+                )
+                if node := root and node_at(Field(family, root.state), root.state, first):
+                    explorer.add_states(node)
+            if explorer.branches:
+                return
 
     def _tick(self) -> None:
         self.steps += 1

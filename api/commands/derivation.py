@@ -15,13 +15,25 @@ Format = Annotated[str, Option("--format", metavar="NAME", help="text, latex or 
 
 
 def _derived(
-    model: str, order: int, stabilizer: str, closure: str, values: list[str] | None
+    model: str,
+    order: int,
+    stabilizer: str,
+    closure: str,
+    values: list[str] | None,
+    quadrature: int | None = None,
 ) -> Any:
     from circumulant.models.loading import load_model
     from circumulant.solving.diagnostics import warn_about_method
     from circumulant.solving.solver import derive, recipe_of
 
-    derived = derive(load_model(model), order, stabilizer, closure, parameters=o.settings(values))
+    derived = derive(
+        load_model(model),
+        order,
+        stabilizer,
+        closure,
+        parameters=o.settings(values),
+        quadrature=quadrature,
+    )
     warn_about_method(recipe_of(derived), derived.parameters)
     return derived
 
@@ -103,13 +115,14 @@ def generate(
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
+    quadrature: o.Quadrature = None,
     backend: o.Backend = "numpy",
 ) -> None:
     """Write a standalone solver module."""
     from circumulant.core.files import check_output, output_file
 
     check_output(output, [".py"])
-    source = _derived(model, order, stabilizer, closure, values).source(backend)
+    source = _derived(model, order, stabilizer, closure, values, quadrature).source(backend)
 
     def save(path: Path) -> None:
         with output_file(path) as file:
@@ -124,6 +137,7 @@ def verify(
     stabilizer: Annotated[str | None, Option(metavar="NAME", help=o.STABILIZER_HELP)] = None,
     closure: Annotated[str | None, Option(metavar="NAME", help=o.CLOSURE_HELP)] = None,
     values: o.Settings = None,
+    quadrature: o.Quadrature = None,
     module: Annotated[
         Path | None,
         Option(
@@ -144,6 +158,9 @@ def verify(
     choices: dict[str, Any] = {"order": 2, "stabilizer": "none", "closure": "zero"}
     for name, given in (("order", order), ("stabilizer", stabilizer), ("closure", closure)):
         choices[name] = getattr(loaded, name.upper(), choices[name]) if given is None else given
+    choices["quadrature"] = quadrature or (
+        getattr(loaded, "GROUPS", None) if loaded_model.has_groups else None
+    )
     failures = 0
     with progress_bar("verifying"):
         for verdict in verdicts(derive(loaded_model, **choices), o.settings(values), loaded):

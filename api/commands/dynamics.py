@@ -34,6 +34,7 @@ def bifurcations(
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
+    quadrature: o.Quadrature = None,
     values: o.Settings = None,
     settle: o.Settle = None,
     output: o.Output = None,
@@ -48,7 +49,7 @@ def bifurcations(
 
     o.check_outputs(output, plot)
     method, ranges = o.method(context, model, order, accuracy), _spans(vary, second)
-    o.check_shown(show, method.model)
+    o.check_shown(show, method.model, by_node=True)
     diagram: Any
     try:
         with progress_bar("following") as progress:
@@ -156,6 +157,7 @@ def lyapunov(
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
+    quadrature: o.Quadrature = None,
     values: o.Settings = None,
     vary: Annotated[
         list[str] | None, Option(metavar=o.RANGE, help="Repeats, to make a grid.")
@@ -175,7 +177,7 @@ def lyapunov(
     from circumulant.solving.workers import Workers
 
     o.check_outputs(plot=plot)
-    recipe, varied = o.recipe(model, order, stabilizer, closure), o.ranges(vary or [])
+    recipe, varied = o.recipe(model, order, stabilizer, closure, quadrature), o.ranges(vary or [])
     if plot and len(varied) != 1:
         raise InputError("--plot draws exponents against a parameter, so it needs one --vary")
     with progress_bar("integrating") as progress, without_logs():

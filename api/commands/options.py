@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,27 +68,34 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result in .p
 Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Settle = Annotated[float | None, Option(metavar="T", help="Integrate this long first.")]
+Quadrature = Annotated[
+    int | None, Option(metavar="M", help="The groups that stand for a distribution.  [default: 24]")
+]
+Record = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Keep only this output, and the order parameters. Repeats."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
 RANGE = "NAME=START:STOP:COUNT"
 Vary = Annotated[str | None, Option(metavar=RANGE, help="Repeat along this parameter.")]
 
 
-def recipe(model: str, order: int, stabilizer: str, closure: str) -> Recipe:
+def recipe(model: str, order: int, stabilizer: str, closure: str, quadrature: int | None) -> Recipe:
     from circumulant.codegen.recipe import Recipe
     from circumulant.models.loading import load_model
 
-    return Recipe(load_model(model), order, stabilizer, closure)
+    return Recipe(load_model(model), order, stabilizer, closure, quadrature=quadrature)
 
 
 def method(context: Context, model: str, order: int, accuracy: float | None) -> Recipe | Request:
     """The user's own, or a request for an accuracy."""
     given = context.params
     if accuracy is None:
-        return recipe(model, order, given["stabilizer"], given["closure"])
+        return recipe(model, order, given["stabilizer"], given["closure"], given["quadrature"])
     from circumulant.models.loading import load_model
     from circumulant.solving.accurate import Request
 
-    for name in ("closure", "stabilizer", "rtol"):
+    for name in ("closure", "stabilizer", "rtol", "quadrature"):
         source = context.get_parameter_source(name)
         if source is not None and source.name != "DEFAULT":
             raise InputError(f"--accuracy chooses the method itself: leave out --{name}")
@@ -179,10 +187,15 @@ def check_outputs(output: Path | None = None, plot: Path | None = None) -> None:
         check_output(plot, PICTURES)
 
 
-def check_shown(show: list[str] | None, model: Model) -> None:
+def check_shown(show: list[str] | None, model: Model, by_node: bool = False) -> None:
     from circumulant.plots.quantities import require_known
 
-    require_known(show, model.population_names, [*model.variable_names, *model.outputs])
+    names = model.population_names, [*model.variable_names, *model.outputs]
+    require_known(show, *(labelled(x, model.nodes if by_node else ()) for x in names))
+
+
+def labelled(names: Sequence[str], nodes: Sequence[str]) -> tuple[str, ...]:
+    return tuple(f"{name}[{node}]" for node in nodes for name in names) or tuple(names)
 
 
 def draw(

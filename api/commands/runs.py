@@ -2,6 +2,7 @@
 
 import contextlib
 import shutil
+from itertools import islice
 from typing import Annotated, Any
 
 from typer import Context, Exit, Option
@@ -31,6 +32,7 @@ def simulate(
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
+    quadrature: o.Quadrature = None,
     values: o.Settings = None,
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
@@ -40,6 +42,7 @@ def simulate(
     output: o.Output = None,
     plot: o.Plot = None,
     show: o.Show = None,
+    record: o.Record = None,
     check: Annotated[bool, Option("--check", help="Compare with a reference solution.")] = False,
     tolerance: Annotated[
         float, Option(metavar="ERROR", help="The most that --check allows.")
@@ -52,10 +55,12 @@ def simulate(
     from circumulant.runtime.results.values import Interrupted
     from circumulant.solving.arguments import positive
     from circumulant.solving.problem import Problem
+    from circumulant.solving.record import recorded
 
     o.check_outputs(output, plot)
     method, given = o.method(context, model, order, accuracy), o.settings(values)
     o.check_shown(show, method.model)
+    show = _recorded_too(show, record, method.model)
     course = _course(method, t_end, sample, max_step, t_start, start)
     run: Any
     was_interrupted, tolerance = False, positive(tolerance, "tolerance")
@@ -70,7 +75,7 @@ def simulate(
         run, was_interrupted = interruption.result, True
         tell(f"interrupted; the samples up to t = {run.time[-1]:g} are kept")
     is_partial = was_interrupted and (run.outcome != "finished" or accuracy is not None)
-    keep(run.save, output, is_partial)
+    keep(recorded(run, record).save, output, is_partial)
     _say_last_sample(run, show)
     if run.check:
         say(f"check: {run.check.message}")
@@ -90,6 +95,13 @@ def simulate(
         raise Exit(DIVERGED)
 
 
+def _recorded_too(show: list[str] | None, record: list[str] | None, model: Any) -> list[str] | None:
+    from circumulant.solving.record import require_recordable
+
+    require_recordable(record, model)
+    return show or record
+
+
 def _course(method: Any, t_end: str, sample: Any, max_step: Any, t_start: str, start: Any) -> Any:
     from circumulant.codegen.recipe import Recipe
     from circumulant.solving.course import Course
@@ -104,6 +116,15 @@ def _say_last_sample(run: Any, show: list[str] | None) -> None:
 
     steps = run.statistics["steps"]
     say(f"{run.outcome} after {steps:,} steps; the last sample, t = {run.time[-1]:g}:")
+    if run.nodes:
+        shown = quantities(run, show).values()
+        rows = (
+            (label, *(f"{x.values[-1, n]:.8g}" for x in shown)) for n, label in enumerate(run.nodes)
+        )
+        say_table(("node", *(x.label for x in shown)), islice(rows, _LISTED_POINTS))
+        if len(run.nodes) > _LISTED_POINTS:
+            say(f"and {len(run.nodes) - _LISTED_POINTS:,} more nodes")
+        return
     for name, z in zip(run.populations, run.cumulants[-1, :, 0], strict=True):
         say(f"  Z_{name} = {complex_text(z)}   |Z_{name}| = {abs(z):.8g}")
     for name in quantities(run, show):
@@ -120,6 +141,7 @@ def sweep(
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
+    quadrature: o.Quadrature = None,
     values: o.Settings = None,
     sample: o.Sample = None,
     rtol: o.Rtol = 1e-6,
@@ -138,12 +160,14 @@ def sweep(
     output: o.Output = None,
     plot: o.Plot = None,
     show: o.Show = None,
+    record: o.Record = None,
     backend: o.Backend = "numba",
 ) -> None:
     """Integrate over a grid of parameters. Run it again to resume a sweep that was stopped."""
     from circumulant.codegen.recipe import Recipe
     from circumulant.runtime.compile.cache import cache_folder
     from circumulant.solving.problem import Problem
+    from circumulant.solving.record import recorded
     from circumulant.solving.workers import Workers
 
     o.check_outputs(output, plot)
@@ -157,6 +181,7 @@ def sweep(
         with progress_bar("sweeping") as progress, without_logs():
             method, given = o.method(context, model, order, accuracy), o.settings(values)
             o.check_shown(show, method.model)
+            show = _recorded_too(show, record, method.model)
             problem = Problem(method, backend) if isinstance(method, Recipe) else method
             course = _course(method, t_end, sample, max_step, t_start, start)
             course = course.over(varied, problem.parameters, discard, carry, both_ways)
@@ -170,7 +195,7 @@ def sweep(
         raise Exit(INTERRUPTED) from None
     if resumed := result.metadata["statistics"]["resumed"]:
         tell(f"resumed: {resumed:,} of {result.diverged_at.size:,} points came from {chunks}")
-    keep(result.save, output)
+    keep(recorded(result, record).save, output)
     _say_points(result, show, in_full=output is None)
     o.draw(result, plot, show)
     if not unwritten:

@@ -28,6 +28,7 @@ def steady(
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
+    quadrature: o.Quadrature = None,
     values: o.Settings = None,
     settle: o.Settle = None,
     vary: o.Vary = None,
@@ -44,7 +45,7 @@ def steady(
         raise InputError("--plot draws a branch, so it needs --vary")
     o.check_outputs(plot=plot)
     method, given = o.method(context, model, order, accuracy), o.settings(values)
-    o.check_shown(show, method.model)
+    o.check_shown(show, method.model, by_node=True)
     found: Any
     with progress_bar("following" if vary else "solving") as progress:
         if vary:
@@ -58,7 +59,7 @@ def steady(
     elif vary:
         _say_branch(found, show)
     else:
-        _say_state(found, method.model.population_names, show)
+        _say_state(found, o.labelled(method.model.population_names, method.model.nodes), show)
     o.draw(found, plot, show)
     if ended := vary and found.ended:
         tell(f"error: {ended}")

@@ -11,12 +11,15 @@ import numpy as np
 
 from circumulant.core import limits
 from circumulant.core.errors import InputError, unknown
+from circumulant.core.matrix import Matrix
+from circumulant.core.model.network import Files
 from circumulant.core.model.reader import read_model
 from circumulant.core.model.toml_text import parse_toml
 from circumulant.core.model.types import Model
 from circumulant.core.sample import Sample
 from circumulant.core.text import read_text
 from circumulant.core.types import Array
+from circumulant.models.spreads import settled
 
 _DEEPEST_DOCUMENT = 10
 
@@ -64,15 +67,33 @@ def _read(document: Any, name: str, where: str, folder: Path) -> Model:
 
         return read_series(folder / file, **options)
 
-    return read_model(document, name, where, read_sample, read_input)
+    def read_weights(file: str, role: str) -> Matrix:
+        from circumulant.core.tables.matrices import read_matrix
+
+        return read_matrix(folder / file, role)
+
+    def read_nodes(file: str) -> tuple[Array, tuple[str, ...]]:
+        from circumulant.core.tables.matrices import read_values
+
+        return read_values(folder / file)
+
+    readers = Files(read_weights, read_nodes)
+    return settled(read_model(document, name, where, read_sample, read_input, readers))
 
 
-def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
+def _plain(value: Any, declared: set[str], path: tuple[str, ...] = ()) -> Any:
     """A copy that holds only what a TOML file could."""
-    if depth > _DEEPEST_DOCUMENT:
+    if len(path) > _DEEPEST_DOCUMENT:
         raise InputError("model: the dict is nested too deeply")
     if isinstance(value, Mapping):
-        return {str(key): _plain(entry, declared, depth + 1) for key, entry in value.items()}
+        return {
+            str(key): _plain(entry, declared, (*path, str(key))) for key, entry in value.items()
+        }
+    if hasattr(value, "tocoo") or (getattr(value, "ndim", 0) == 2 and path[:-1] == ("network",)):
+        try:
+            return Matrix.of(value if hasattr(value, "tocoo") else np.asarray(value)).as_table()
+        except InputError as error:
+            raise InputError(f"model: {'.'.join(path)}: {error}") from None
     if hasattr(value, "free_symbols"):
         from circumulant.codegen.show.syntax import as_model_syntax
 
@@ -81,7 +102,7 @@ def _plain(value: Any, declared: set[str], depth: int = 0) -> Any:
         listed = value.tolist() if isinstance(value, np.ndarray) else value
         if {*map(type, listed)} <= {float, int}:  # at once, since a recording may be long
             return list(listed)
-        return [_plain(entry, declared, depth + 1) for entry in value]
+        return [_plain(entry, declared, (*path, "")) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Complex):
         return str(value) if isinstance(value, PathLike) else value
     if isinstance(value, Real):

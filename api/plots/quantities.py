@@ -34,6 +34,10 @@ def require_known(show: Show, populations: Iterable[str], names: Iterable[str]) 
     spellings |= {f"|Z_{name[2:]}|": name for name in known if name.startswith("R_")}
     spellings |= {name: name for name in known}
     wanted = [show] if isinstance(show, str) else list(show or ())
+    # Where each node has a name of its own, such as r[2], the plain one stands for all.
+    wanted = [
+        x for name in wanted for x in [k for k in known if k.startswith(f"{name}[")] or [name]
+    ]
     for name in wanted:
         if name not in spellings:
             raise InputError(unknown("variable or output", name, known))
@@ -47,8 +51,8 @@ def quantities(result: Run | Sweep | Branch, show: Show = None) -> dict[str, Qua
         names = result.states[0].variables
         named = {name: np.array([s.variables[name] for s in result.states]) for name in names}
     elif isinstance(result, Sweep):
-        z = result.cumulants[..., -1, :, 0]
-        named = {name: values[..., -1] for name, values in result.variables.items()}
+        last = (*[slice(None)] * len(result.varied), -1)
+        z, named = result.cumulants[last][..., 0], {k: x[last] for k, x in result.variables.items()}
     else:
         z, named = result.cumulants[..., 0], dict(result.variables)
     summaries = result.summaries if isinstance(result, Sweep) else {}
@@ -64,6 +68,8 @@ def quantities(result: Run | Sweep | Branch, show: Show = None) -> dict[str, Qua
     for name, values in named.items():
         label, values = (f"|{name}|", abs(values)) if np.iscomplexobj(values) else (name, values)
         found[name] = Quantity(label, values, summarized(name), False)
+    if isinstance(result, Sweep) and result.nodes:
+        found = {name: _over_nodes(quantity) for name, quantity in found.items()}
     if picked := require_known(show, result.populations, named):
         return {name: found[name] for name in picked}
     for letter in "rv":  # the neurons' second names
@@ -71,6 +77,14 @@ def quantities(result: Run | Sweep | Branch, show: Show = None) -> dict[str, Qua
         if {letter, twin} <= named.keys() and np.array_equal(named[letter], named[twin], True):
             del found[twin]
     return found
+
+
+def _over_nodes(quantity: Quantity) -> Quantity:
+    ways = dict(zip(SUMMARIES, (np.mean, np.min, np.max), strict=True))
+    summaries = {kind: ways[kind](x, axis=-1) for kind, x in quantity.summaries.items()}  # type: ignore[operator]
+    return Quantity(
+        f"{quantity.label} over nodes", quantity.values.mean(-1), summaries, quantity.is_modulus
+    )
 
 
 def panels_of(shown: Mapping[str, Quantity]) -> list[list[Quantity]]:

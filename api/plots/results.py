@@ -16,6 +16,7 @@ from circumulant.core.tables.phases import SampleCumulants
 from circumulant.plots import drawing
 from circumulant.plots.diagrams import draw_diagram, draw_exponents
 from circumulant.plots.drawing import panels, plain
+from circumulant.plots.networks import draw_network
 from circumulant.plots.quantities import Show
 from circumulant.plots.runs import draw_run
 from circumulant.plots.sweeps import draw_branch, draw_sweep
@@ -37,6 +38,8 @@ def plot(
     """
     with drawing.style():
         match result:
+            case Run() if result.nodes:
+                figure = draw_network(result, show)
             case Run():
                 figure = draw_run(result, show)
             case Sweep():

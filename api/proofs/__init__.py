@@ -60,6 +60,10 @@ def proofs(
     closure, stabilizer = closure or heading[1], stabilizer or heading[2]
     if not (model is None or isinstance(model, Model)):
         model = load_model(model)
+    if model and model.is_assembled:
+        raise InputError(
+            "prove takes no network, delay or groups; put a parameter in place of each sum"
+        )
     method = Method(order, closure or "", stabilizer, _strengths(model, order, closure, stabilizer))
     stated = {
         where if "\n" in text or file else name: statement

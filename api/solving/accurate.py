@@ -23,7 +23,8 @@ from circumulant.runtime.sweep.chunks import Grid
 from circumulant.runtime.sweep.collector import Collector
 from circumulant.solving import arguments, choice, diagnostics
 from circumulant.solving.course import Course
-from circumulant.solving.problem import Problem, checked, statistics
+from circumulant.solving.problem import Problem, by_node, checked, statistics
+from circumulant.solving.record import Show, recorded, require_recordable
 from circumulant.solving.saved import start_of
 from circumulant.solving.undefined import undefined_part
 from circumulant.solving.workers import Workers
@@ -70,6 +71,7 @@ def solve(
     backend: str = "numba",
     check: bool = False,
     tolerance: float = 1e-2,
+    record: Show = None,
     progress: Progress = no_progress,
 ) -> Any:
     """A `Run` whose every number x is within `accuracy` max(1, |x|) of the infinite chain's.
@@ -80,6 +82,7 @@ def solve(
     """
     request = Request(model, accuracy, order, backend)
     result: Run | Sweep
+    require_recordable(record, model)
     course = Course.of(t_end, sample, max_step, t_start, start_of(start, model, None))
     if vary is None:
         if discard is not None or carry or both_ways:
@@ -93,6 +96,7 @@ def solve(
         result = request.sweep(
             course, parameters, Workers(workers, scheduler, checkpoint), progress
         )
+    result = recorded(result, record)
     if result.accuracy and not result.accuracy.reached:
         warn(result.accuracy.message)
     return result
@@ -159,7 +163,7 @@ class Request:
         if climb.best.verdict == verdicts.IMPOSSIBLE_START:
             j, population = np.argwhere(ladder.moments[0].T > 1 + 1e-9)[0]
             reason += (
-                f": |a{j + 1}| of population {self.model.population_names[population]} is "
+                f": |a{j + 1}| of population {search.plan.probe and search.plan.probe.layout.populations[population]} is "
                 f"{ladder.moments[0, population, j]:.6g}, above 1. A short list of cumulants "
                 "seldom belongs to one; take a mixture of bunches, or a normal state"
             )
@@ -176,7 +180,7 @@ class Search:
     def __init__(self, request: Request, course: Course, parameters: Any) -> None:
         self.request, model = request, request.model
         size = len(model.populations) * request.count + len(model.variables) + len(model.outputs)
-        course.require_room(size + 1)
+        course.require_room(size * max(len(model.nodes), 1) + 1)
         values = request.values(parameters, course.axes)
         candidates = choice.candidates(model, values, request.count, start=course.start)
         if candidates[0].recipe.closure == "moments":
@@ -189,7 +193,12 @@ class Search:
         self._problems = [Problem(each.recipe, request.backend) for each in candidates]
         top = math.inf if request.backend == "numba" else limits.DENSE_ORDER
         methods = tuple(
-            Method(problem.emitted, tuple(n for n in each.orders if n <= top), each.is_exact)
+            Method(
+                problem.emitted,
+                tuple(n for n in each.orders if n <= top),
+                each.is_exact,
+                each.groups,
+            )
             for problem, each in zip(self._problems, candidates, strict=True)
         )
         probe = None
@@ -197,12 +206,14 @@ class Search:
             recipe = Recipe(model, _PROBED_MOMENTS, "sponge", "moments")
             probe = Problem(recipe, request.backend).emitted
         self.plan = Plan(methods, probe, request.accuracy, request.count)
-        first = methods[0].module.at_order(methods[0].orders[0])
+        first = methods[0].module.at_order(methods[0].orders[0], *methods[0].groups[:1])
         arguments.require_room(1, len(course.times), first.size)
         self.job = course.job(first, values, request.accuracy)
 
     def options(self, rung: Rung) -> str:
-        recipe = replace(self._problems[rung.method].recipe, order=rung.order)
+        recipe = replace(
+            self._problems[rung.method].recipe, order=rung.order, quadrature=rung.groups or None
+        )
         return choice.options(recipe, rung.rtol, rung.max_step)
 
     def as_run(self, answer: Answer, reason: str) -> Run:
@@ -220,7 +231,7 @@ class Search:
         }
         return Run(
             times[:count],
-            found.cumulants[:count],
+            by_node(found.cumulants[:count], self.request.model),
             {name: values[:count] for name, values in found.outputs.items()},
             metadata,
             found.stopped_at if outcome in ("diverged", "stalled") else math.nan,
@@ -234,7 +245,12 @@ class Search:
         rungs, errors = arrays["rung"][is_done], arrays["error"][is_done]
         # For each closure, a method that is at least as fine as any that a point needed.
         finest = [
-            Rung(int(method), int(own[:, 1].max()), *own[:, 2:].min(axis=0).tolist())
+            Rung(
+                int(method),
+                int(own[:, 1].max()),
+                *own[:, 2:4].min(axis=0).tolist(),
+                int(own[:, 4].max()),
+            )
             for method in np.unique(rungs[:, 0])
             for own in [rungs[rungs[:, 0] == method]]
         ]
@@ -257,4 +273,5 @@ class Search:
     def _metadata(self, rung: Rung, outcome: str, accuracy: Accuracy) -> dict[str, Any]:
         job = replace(self.job, rtol=rung.rtol, max_step=rung.max_step)
         method = self._problems[rung.method].metadata(job, outcome)
+        method |= {"quadrature": rung.groups} if rung.groups else {}
         return method | {"order": rung.order, "accuracy": accuracy.as_json()}

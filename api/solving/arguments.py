@@ -75,6 +75,10 @@ def parameter_values(
     given: Mapping[str, Any] | None, axes: Mapping[str, Array],
 ) -> dict[str, Any]:  # fmt: skip
     """Every parameter's value, checked. Those in `axes` broadcast to their grid."""
+    for name in (model.network.parameters if model.network else {}).keys() & {*(given or ())}:
+        raise InputError(
+            f"{name} has a value for each node; to change them all, multiply it by another parameter"
+        )
     chosen = overrides(given, defaults)
     for name in chosen.keys() & axes.keys():
         raise InputError(f"{name} is both set and varied")

@@ -1,16 +1,19 @@
 """Which closures suit a model, the likely quickest first, and the orders worth trying."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from circumulant.codegen.recipe import Recipe
 from circumulant.core import limits
+from circumulant.core.errors import InputError
 from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.structure import highest_harmonic, vanishes
 from circumulant.core.model.types import Model
+from circumulant.core.model.unit import plain
+from circumulant.core.quadrature import GROUPS
 from circumulant.runtime.accuracy.estimate import ORDERS
 from circumulant.runtime.reference.ensemble import Ensemble
 from circumulant.runtime.start import Start
@@ -28,6 +31,11 @@ class Candidate:
     recipe: Recipe
     orders: tuple[int, ...]
     is_exact: bool = False
+    groups: tuple[int, ...] = ()
+
+    def recipes(self) -> list[Recipe]:
+        pairs = zip(self.orders, self.groups or [None] * len(self.orders), strict=True)
+        return [replace(self.recipe, order=order, quadrature=groups) for order, groups in pairs]
 
 
 def candidates(
@@ -38,6 +46,25 @@ def candidates(
     start: Start | None = None,
 ) -> list[Candidate]:
     """For `count` cumulants. `values` holds every parameter, as a number or an array."""
+    found = _for_unit(*plain(model, values), count, at_rest, start)
+    found = [replace(each, recipe=each.recipe.whole) for each in found]
+    if not model.has_groups:
+        return found
+    if start:
+        raise InputError(
+            "the groups of a saved run cannot be refined: in place of --accuracy, give its --quadrature"
+        )
+    # Each rung has more groups too.
+    ladders = [each.orders[:1] * len(GROUPS) if each.is_exact else each.orders for each in found]
+    return [
+        replace(each, orders=orders[: len(GROUPS)], groups=GROUPS[: len(orders)])
+        for each, orders in zip(found, ladders, strict=True)
+    ]
+
+
+def _for_unit(
+    model: Model, values: Mapping[str, Any], count: int, at_rest: bool, start: Start | None
+) -> list[Candidate]:
     reach = _reach(model)
     least = max(_FEWEST_MODES, 3 * reach, 2 * count, _ensemble(model, values).highest_moment)
     moments = Candidate(Recipe(model, 1, "sponge", "moments"), _orders("moments", least))
@@ -60,12 +87,14 @@ def stays_on_manifold(model: Model, values: Mapping[str, Any]) -> bool:
 
 def is_exact_at_rest(model: Model, values: Mapping[str, Any]) -> bool:
     """Whether order 1 has the steady states and cycles of the infinite chain."""
-    return _fits_frame(model) and _is_silent(model, values)
+    unit, values = plain(model, values)
+    return not model.has_groups and _fits_frame(unit) and _is_silent(unit, values)
 
 
 def options(recipe: Recipe, rtol: float | None = None, max_step: float = np.inf) -> str:
     words = [f"--closure {recipe.closure} --order {recipe.order}"]
     words += [f"--stabilizer {recipe.stabilizer}"] * (recipe.stabilizer != "none")
+    words += [f"--quadrature {recipe.quadrature}"] * bool(recipe.quadrature)
     words += [] if rtol is None else [f"--rtol {float(rtol)!r}"]
     words += [f"--max-step {float(max_step)!r}"] * bool(np.isfinite(max_step))
     return " ".join(words)

@@ -72,6 +72,10 @@ class Course:
         arguments.require_room(_points(self.axes), len(self.times), size)
 
     def job(self, emitted: Emitted, values: Mapping[str, Any], rtol: float) -> Job:
+        if self.carry and emitted.has_past:
+            raise InputError(
+                "--carry cannot hand on a past; with delays, go from run to run with --from"
+            )
         return Job(
             emitted, self.times, {name: x for name, x in values.items() if name not in self.axes},
             rtol, max_step=self.max_step, start=self.start, discard=self.discard,

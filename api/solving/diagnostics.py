@@ -12,6 +12,7 @@ from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.jumps import state_jumps
 from circumulant.core.model.structure import vanishes
 from circumulant.core.model.types import Model
+from circumulant.core.model.unit import plain
 from circumulant.core.moments import shifted_moments
 from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import Emitted
@@ -34,6 +35,7 @@ _USABLE_SERIES_ORDER = 20
 
 def warn_about_method(recipe: Recipe, parameters: Mapping[str, Any]) -> None:
     """`parameters` holds every value, as a number or an array."""
+    recipe, parameters = recipe.unit, plain(recipe.model, parameters)[1]
     for population in recipe.model.populations:
         is_void = np.broadcast_arrays(
             *(vanishes(n, parameters) for n in population.damping_sources)
@@ -96,7 +98,7 @@ def require_finite_start(model: Model, job: Job, batch: Batch) -> None:
 
 def warn_if_undefined(model: Model, job: Job, states: Array, outputs: Mapping[str, Array]) -> None:
     for name, values in outputs.items():
-        for n in np.flatnonzero(~np.isfinite(values))[:1]:
+        for n in np.argwhere(~np.isfinite(values))[:1, 0]:
             own = (
                 replace(model, outputs={name: model.outputs[name]})
                 if name in model.outputs

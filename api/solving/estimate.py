@@ -31,10 +31,12 @@ def estimate(run: Run, model: Model, start: Start | None, seconds: float = SECON
         return f"the error could not be estimated, since the run did not finish. {_ADVICE}"
     if run.check and run.check.converged:
         return f"estimated error: {run.check.error:.1e}, as --check measured it. {_ADVICE}"
+    if start and model.has_groups:
+        return "the error could not be estimated: the groups of a saved run cannot be refined"
     places = np.unique(
         [*range(0, len(run.time), math.ceil(len(run.time) / _MOST_SAMPLES)), -1 % len(run.time)]
     )
-    times, count = run.time[places], min(run.cumulants.shape[2], _MOST_CUMULANTS)
+    times, count = run.time[places], min(run.cumulants.shape[-1], _MOST_CUMULANTS)
     values = {name: run.metadata["parameters"][name] for name in model.parameters}
     course = Course(times, run.metadata.get("max_step", math.inf), start)
     clock, line = _Clock(seconds), ""
@@ -60,10 +62,13 @@ def estimate(run: Run, model: Model, start: Start | None, seconds: float = SECON
 
 def _errors(run: Run, places: Array, answer: Answer) -> Array:
     exact = answer.solution
-    ours = run.cumulants[places, :, : exact.cumulants.shape[2]]
+    ours = run.cumulants[places][..., : exact.cumulants.shape[2]].reshape(exact.cumulants.shape)
     largest = differences(ours, exact.cumulants).max(axis=(1, 2))
     for name, values in exact.outputs.items():
-        largest = np.maximum(largest, differences(run.variables[name][places], values))
+        largest = np.maximum(
+            largest,
+            differences(run.variables[name][places], values).reshape(len(places), -1).max(axis=1),
+        )
     return np.asarray(largest)
 
 

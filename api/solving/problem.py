@@ -1,6 +1,7 @@
 """One emitted module with its recipe: it checks arguments, and turns trajectories into results."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -51,6 +52,13 @@ class Problem:
         if not self.emitted.is_compiled:
             advice = " for the numpy back end, which needs the whole Jacobian"
             limits.at_most("the order", self.recipe.order, limits.DENSE_ORDER, advice)
+            if not self.emitted.is_plain:
+                limits.at_most(
+                    "the number of real unknowns",
+                    2 * self.emitted.size,
+                    limits.DIAGRAM_SIZE,
+                    advice,
+                )
         return course.job(self.emitted, self.values(parameters, course.axes), rtol)
 
     def integrate(
@@ -69,7 +77,8 @@ class Problem:
         elif tolerance is not None:
             return checked(run, self.recipe.model, course.start, tolerance, progress)
         else:
-            diagnostics.warn_if_unphysical(run.time, run.cumulants, run.populations, job.rtol)
+            flat = run.cumulants.reshape(len(run.time), len(self.emitted.populations), -1)
+            diagnostics.warn_if_unphysical(run.time, flat, self.emitted.populations, job.rtol)
         return run
 
     def sweep(
@@ -102,9 +111,15 @@ class Problem:
         variables = {name: values[0] for name, values in outputs.items()}
         diagnostics.warn_if_undefined(self.recipe.model, job, batch.states[0], variables)
         diverged_at = float(solve.failure_times(batch)[0])
-        last = solve.last_chains(job, batch.states[0]) if self.recipe.closure in KINDS else None
+        is_needed = self.recipe.closure in KINDS or self.recipe.model.has_groups
+        last = solve.last_chains(job, batch.states[0]) if is_needed else None
         return Run(
-            job.times[:count], cumulants[0], variables, metadata, diverged_at, last_state=last
+            job.times[:count],
+            by_node(cumulants[0], self.recipe.model),
+            variables,
+            metadata,
+            diverged_at,
+            last_state=last,
         )
 
     def as_sweep(self, collector: Collector, outcome: str) -> Sweep:
@@ -127,13 +142,13 @@ class Problem:
         }
         return Sweep(
             grid.job.times,
-            arrays["cumulants"],
+            by_node(arrays["cumulants"], self.recipe.model),
             variables,
             metadata,
             grid.varied,
             arrays["diverged_at"],
             arrays.get("error"),
-            summaries=summaries,
+            summaries=_stacked(summaries) if self.recipe.model.nodes else summaries,
         )
 
     def metadata(self, job: Job, outcome: str) -> dict[str, Any]:
@@ -144,6 +159,8 @@ class Problem:
             "model_name": recipe.model.name,
             "model": recipe.document,
             "populations": list(recipe.model.population_names),
+            **({"nodes": list(recipe.model.nodes)} if recipe.model.nodes else {}),
+            **({"quadrature": job.emitted.groups} if recipe.model.has_groups else {}),
             "order": recipe.order,
             "stabilizer": recipe.stabilizer,
             "closure": recipe.closure,
@@ -159,6 +176,19 @@ class Problem:
             **({"carried": job.carried[0]} if job.carried else {}),
             "outcome": outcome,
         }
+
+
+def by_node(cumulants: Array, model: Model) -> Array:
+    """A network's populations, which the runtime has in one row, get an axis for the nodes."""
+    shape = (len(model.nodes), len(model.populations)) if model.nodes else (len(model.populations),)
+    return cumulants.reshape(*cumulants.shape[:-2], *shape, cumulants.shape[-1])
+
+
+def _stacked(summaries: Mapping[str, Array]) -> dict[str, Array]:
+    by_name = defaultdict(list)
+    for name, values in summaries.items():
+        by_name[name.partition("[")[0]].append(values)
+    return {name: np.stack(nodes, axis=-1) for name, nodes in by_name.items()}
 
 
 def statistics(steps: int, rejected: int, implicit: int) -> dict[str, int]:

@@ -8,10 +8,12 @@ import numpy as np
 from circumulant.codegen.recipe import Recipe
 from circumulant.core.errors import InputError, warn
 from circumulant.core.model.types import Model
+from circumulant.core.quadrature import DEFAULT_GROUPS
 from circumulant.models.loading import load_model
 from circumulant.runtime.results.values import Run, load_run
 from circumulant.runtime.start import KINDS, Start
 from circumulant.solving import choice
+from circumulant.solving.history import saved_past
 
 _NEGLIGIBLE = 1e-9
 
@@ -28,10 +30,30 @@ def start_of(source: Any, model: Model, recipe: Recipe | None) -> Start | None:
         )
     if run.outcome == "diverged" or not np.isfinite(run.cumulants[-1]).all():
         raise InputError("the saved run diverged, so its last sample is no state to go on from")
-    kind = "cumulants" if run.last_state is None else KINDS[run.metadata["closure"]]
+    if (run.nodes, "quadrature" in run.metadata) != (model.nodes, model.has_groups):
+        raise InputError(
+            "the saved run has other nodes than this model, or only one of them has groups"
+        )
+    groups = run.metadata.get("quadrature", 1)
+    if model.has_groups and recipe and groups != (recipe.quadrature or DEFAULT_GROUPS):
+        raise InputError(f"the saved run has {groups} groups; go on with --quadrature {groups}")
+    kind = (
+        "cumulants" if run.last_state is None else KINDS.get(run.metadata["closure"], "cumulants")
+    )
     chains = run.cumulants[-1] if run.last_state is None else run.last_state
+    chains = chains.reshape(-1, chains.shape[-1])
     _warn_unless_fixed(run, chains, recipe)
-    return Start(kind, chains[_places(run, model)], _variables(run, model))
+    places = _places(run, model)
+    if not model.has_groups:
+        chains = chains.reshape(-1, len(run.populations), chains.shape[-1])[:, places]
+    elif places != list(range(len(run.populations))) or len(chains) != _chain_count(model, groups):
+        raise InputError("the saved run has other populations or distributions than this model")
+    past = saved_past(run, model) if model.has_delays else (None, None)
+    return Start(kind, chains.reshape(-1, chains.shape[-1]), _variables(run, model), *past, groups)
+
+
+def _chain_count(model: Model, groups: int) -> int:
+    return max(len(model.nodes), 1) * sum(groups if p.spread else 1 for p in model.populations)
 
 
 def _places(run: Run, model: Model) -> list[int]:
@@ -49,9 +71,13 @@ def _variables(run: Run, model: Model) -> dict[str, complex]:
         if variable.name not in run.variables:
             warn(f"the saved run has no {variable.name}, which starts at its initial value")
             continue
-        value = found[variable.name] = complex(run.variables[variable.name][-1])
-        if not np.isfinite(value) or (variable.is_real and value.imag):
-            raise InputError(f"the variable {variable.name} cannot start at the saved {value:g}")
+        marks = [f"[{label}]" for label in model.nodes] or [""]
+        for mark, value in zip(marks, np.ravel(run.variables[variable.name][-1]), strict=True):
+            found[variable.name + mark] = complex(value)
+            if not np.isfinite(value) or (variable.is_real and value.imag):
+                raise InputError(
+                    f"the variable {variable.name} cannot start at the saved {value:g}"
+                )
     return found
 
 
@@ -62,7 +88,10 @@ def _warn_unless_fixed(run: Run, chains: Any, recipe: Recipe | None) -> None:
         if run.last_state is None
         else recipe.closure == run.metadata["closure"]
     )
-    if (recipe and is_alike and recipe.order <= order) or (run.accuracy and run.accuracy.reached):
+    is_whole = run.last_state is not None or "recorded" not in run.metadata
+    if (recipe and is_alike and recipe.order <= order) or (
+        is_whole and run.accuracy and run.accuracy.reached
+    ):
         return
     if order == 1 and run.last_state is None:
         saved = load_model(run.metadata["model"])

@@ -15,6 +15,7 @@ from circumulant.runtime.results.values import Run, Sweep
 from circumulant.solving import arguments
 from circumulant.solving.course import Course
 from circumulant.solving.problem import Problem
+from circumulant.solving.record import Show, recorded, require_recordable
 from circumulant.solving.saved import start_of
 from circumulant.solving.workers import Workers
 
@@ -29,24 +30,26 @@ def derive(
     closure: str = "zero",
     *,
     parameters: Mapping[str, Any] | None = None,
+    quadrature: int | None = None,
 ) -> Equations:
     """Derive the chain of `order` cumulants per population, close it, and stabilize it.
 
     `parameters` changes the defaults that the equations and their emitted modules carry. It is
-    not needed for a run, which takes any values without a new derivation.
+    not needed for a run, which takes any values without a new derivation. `quadrature` is the
+    number of groups that stand for a distribution (24).
     """
     from circumulant.codegen.equations import Equations
     from circumulant.codegen.system import derive_system
 
-    recipe = Recipe(model, order, stabilizer, closure)
+    recipe = Recipe(model, order, stabilizer, closure, quadrature=quadrature)
     system = derive_system(recipe)
-    if defaults := arguments.overrides(parameters, system.parameters):
+    if defaults := arguments.overrides(parameters, system.shared_parameters):
         system = replace(
             system,
-            recipe=replace(recipe, defaults=defaults),
+            recipe=replace(system.recipe, defaults=defaults),
             parameters={**system.parameters, **defaults},
         )
-        arguments.check_parameters(model, system.strengths, system.parameters)
+        arguments.check_parameters(model, system.strengths, system.shared_parameters)
     return Equations(system)
 
 
@@ -58,7 +61,7 @@ def build(equations: Equations, backend: str = "numba") -> Solver:
 def recipe_of(equations: Equations) -> Recipe:
     from circumulant.codegen.equations import system_of
 
-    return system_of(equations).recipe
+    return system_of(equations).recipe.whole
 
 
 def problem_of(solver: Solver) -> Problem:
@@ -84,6 +87,11 @@ class Solver:
         """The emitted module that it runs."""
         from circumulant.codegen.emit.templates import with_inputs
 
+        if (recipe := self._problem.recipe).model.is_assembled:
+            from circumulant.codegen.equations import Equations
+            from circumulant.codegen.system import derive_system
+
+            return Equations(derive_system(recipe)).source()
         return with_inputs(self._problem.emitted.source, self._problem.emitted.inputs)
 
     def integrate(
@@ -98,6 +106,7 @@ class Solver:
         max_step: float | None = None,
         start: Run | str | PathLike[str] | None = None,
         t_start: float = 0,
+        record: Show = None,
         progress: Progress = no_progress,
     ) -> Run:
         """One run, sampled at t_start, t_start + sample, ..., t_end.
@@ -109,8 +118,10 @@ class Solver:
         """
         tolerance = arguments.positive(tolerance, "tolerance")
         course = self._course(t_end, sample, max_step, t_start, start)
-        return self._problem.integrate(
-            course, parameters, rtol, tolerance if check else None, progress
+        require_recordable(record, self._problem.recipe.model)
+        allowed = tolerance if check else None
+        return recorded(
+            self._problem.integrate(course, parameters, rtol, allowed, progress), record
         )
 
     def sweep(
@@ -130,6 +141,7 @@ class Solver:
         discard: float | None = None,
         carry: bool = False,
         both_ways: bool = False,
+        record: Show = None,
         progress: Progress = no_progress,
     ) -> Sweep:
         """A run for each combination of the `varied` values, several side by side on each core.
@@ -142,7 +154,8 @@ class Solver:
         course = self._course(t_end, sample, max_step, t_start, start)
         course = course.over(varied, self.parameters, discard, carry, both_ways)
         where = Workers(workers, scheduler, checkpoint)
-        return self._problem.sweep(course, parameters, rtol, where, progress)
+        require_recordable(record, self._problem.recipe.model)
+        return recorded(self._problem.sweep(course, parameters, rtol, where, progress), record)
 
     def _course(self, t_end: Any, sample: Any, max_step: Any, t_start: Any, start: Any) -> Course:
         recipe = self._problem.recipe

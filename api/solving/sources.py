@@ -11,8 +11,10 @@ from pathlib import Path
 
 from circumulant import codegen, core, generated, templates
 from circumulant.codegen.recipe import Recipe
-from circumulant.core import orders
+from circumulant.core import limits, orders
 from circumulant.core.files import replacing
+from circumulant.core.model.unit import unit_of
+from circumulant.core.model.wiring import Wiring
 from circumulant.models.loading import load_model
 from circumulant.runtime.compile import cache
 from circumulant.runtime.compile.emitted import Emitted, load
@@ -25,6 +27,22 @@ _sympy_lock = threading.Lock()
 
 
 def load_module(recipe: Recipe, backend: str) -> Emitted:
+    return _assembled(recipe, backend) if recipe.model.is_assembled else _plain(recipe, backend)
+
+
+def _assembled(recipe: Recipe, backend: str) -> Emitted:
+    from circumulant.codegen.emit.assembly import assembly_source
+    from circumulant.runtime.assembly.module import Assembled
+
+    model, wiring = recipe.model, Wiring.of(recipe.model, recipe.quadrature)
+    unit = _plain(recipe.unit, "numpy")
+    size = unit.size * wiring.groups * max(len(model.nodes), 1)
+    limits.at_most("the number of unknowns in all nodes and groups", size, limits.ASSEMBLY_SIZE)
+    compiled = None if backend == "numpy" else _plain(recipe.unit, backend)
+    return Assembled(assembly_source(model), unit, compiled, unit_of(model).ports, wiring)
+
+
+def _plain(recipe: Recipe, backend: str) -> Emitted:
     return load(_source(recipe, backend), Stimulus.of(recipe.model, recipe.fingerprint))
 
 

@@ -24,6 +24,8 @@ def undefined_part(
     nearby: bool = False, outputs: bool = False,
 ) -> str:  # fmt: skip
     """A clause for a message, or "" if every expression has a value there, and also `nearby`."""
+    if model.is_assembled:
+        return ""
     model = stabilized(model)
     roots = [
         *model.dynamics(),

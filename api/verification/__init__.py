@@ -6,14 +6,20 @@ In: `Equations`. Out: a `Report`. Imports `solving` and all below it.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from circumulant.codegen.equations import Equations, system_of
+from circumulant.codegen.system import derive_system
 from circumulant.core import limits
+from circumulant.core.model.unit import plain
 from circumulant.solving.problem import Problem
 from circumulant.solving.solver import recipe_of
+from circumulant.verification.assembly import assembly_checks
 from circumulant.verification.exact import (
     exact_checks,
     has_recursive_formula,
@@ -47,6 +53,15 @@ def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Itera
     problem = Problem(recipe_of(equations))
     values = problem.values(parameters, {})
     system = system_of(equations)
+    if not problem.emitted.is_plain:
+        yield from assembly_checks(problem, values, module)
+        # On its own, a unit's ports are variables like any other.
+        unit, own = plain(problem.recipe.model, values)
+        alone = replace(unit, whole=None, document={**unit.document, "alone": True})
+        recipe = replace(problem.recipe, model=alone, quadrature=None)
+        first = {name: float(np.ravel(x)[0]) for name, x in own.items()}
+        yield from () if module else verdicts(Equations(derive_system(recipe)), first)
+        return
     if module is None and not has_yardstick(system):
         system = unstabilized(system)
         yield from stabilizer_checks(system_of(equations), system)

@@ -104,8 +104,4 @@ def _term_with(velocity: Node, symbol: Symbol) -> Node:
 
 
 def _refusal(node: Node, name: object, reason: str) -> Exception:
-    return node.span.error(
-        f"the residue rule fails for the Lorentzian {name}: {reason}. Split the population "
-        "into several, each with one value of it. Cauchy noise, stable_noise = { index = 1, ... }, "
-        "is no stand-in: here it is another model, with other results"
-    )
+    return node.span.error(f"the residue rule fails for the Lorentzian {name}: {reason}")

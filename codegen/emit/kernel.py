@@ -21,6 +21,7 @@ class Kernel:
     reals: dict[Expr, int]  # each symbol or table, with its length
     complexes: dict[Expr, int]
     constants: Schedule
+    sending: tuple[Assignment, ...]  # the rates of a unit's ports, which `body` leaves out
 
 
 def is_stiff(term: terms.Term, rate: Rate) -> bool:
@@ -47,22 +48,26 @@ def build_kernel(system: System, program: Program) -> Kernel:
     ]
     if system.region != 0:
         rates.append(Assignment(program.work[0], system.region))
-    schedule = program.schedule(rates)
-    hoister = _Hoister(program)
-    body = [
-        unrolled
-        for assignment in schedule.assignments
-        if assignment.target not in program.constants
-        for unrolled in _unrolled(hoister.rewritten(assignment))
-    ]
+    whole, hoister = system.recipe.model.whole, _Hoister(program)
+    first_port = len(rates) - (len(system.variables) - len(whole.variables) if whole else 0)
+    body, sending = (
+        tuple(
+            unrolled
+            for assignment in program.schedule(results).assignments
+            if assignment.target not in program.constants
+            for unrolled in _unrolled(hoister.rewritten(assignment))
+        )
+        for results in (rates[:first_port], rates[first_port:])
+    )
     hoisted = hoister.assignments.values()
     lengths = {_holder(entry): entry.indices[-1] + 1 if entry.indices else 1 for entry in hoisted}
     reals = {_holder(entry) for entry in hoisted if algebra.is_real(entry.value)}
     return Kernel(
-        Schedule(tuple(body), schedule.lengths),
+        Schedule(body, program.schedule(rates).lengths),
         {holder: length for holder, length in lengths.items() if holder in reals},
         {holder: length for holder, length in lengths.items() if holder not in reals},
         program.schedule(list(hoisted)),
+        sending,
     )
 
 

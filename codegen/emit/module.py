@@ -193,6 +193,7 @@ class _Emitter:
         return {
             "constants": preparation,
             "kernel": [*unpacking, *self.printer.lines(kernel.body.assignments)],
+            "sending": [*unpacking, *self.printer.lines(kernel.sending)],
             "real_count": reserved["reals"] + sum(kernel.reals.values()),
             "complex_count": sum(kernel.complexes.values()),
             "work_size": reserved["work"] + sum(kernel.body.lengths.values()),

@@ -13,10 +13,12 @@ from circumulant.codegen.show import tidy
 from circumulant.codegen.show.causes import Cause, Causes
 from circumulant.codegen.show.explicit import write_out
 from circumulant.codegen.show.listing import Group, Line
+from circumulant.codegen.show.ports import meaning
 from circumulant.codegen.show.syntax import Latex, as_model_syntax, ordered_terms
 from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.names import latex_name
 from circumulant.codegen.system import System, derive_system
+from circumulant.core.model.unit import unit_of
 
 # The highest index up to which products of cumulants, moments and central moments, are written out.
 _WRITTEN_PRODUCTS, _WRITTEN_MOMENTS, _WRITTEN_CENTRAL = 16, 11, 6
@@ -69,16 +71,23 @@ class Author:
             [self._row(n, state[first : first + size]) for n in range(first, first + size)]
             for first in range(0, size * len(self.system.chains), size)
         ]
-        variables = [
-            Line.of(x, self._spelled(outputs[f"d{x}/dt"]), True) for x in self.system.variables
-        ]
+        ports = {x.name: x for x in unit_of(self.model.whole).ports} if self.model.whole else {}
+        rates = {x: self._spelled(outputs[f"d{x}/dt"]) for x in self.system.variables}
+        variables = [Line.of(x, rate, True) for x, rate in rates.items() if x.name not in ports]
         results = [
+            Line.of(x, meaning(port, sent, self._spelled(outputs[port.lag]) if port.lag else None))
+            for x, sent in rates.items()
+            if (port := ports.get(x.name))
+        ]
+        results += [
             Line.of(Symbol(name), self._spelled(outputs[name]))
             for name in self.model.outputs
-            if not _is_alias(name, outputs[name])
+            if not _is_alias(name, outputs[name]) and all(name != x.lag for x in ports.values())
         ]
         read = {x for name in self.model.outputs for x in self._spelled(outputs[name]).free_symbols}
-        read |= {x for lines in (*chains, variables) for line in lines for x in _symbols(line)}
+        read |= {
+            x for lines in (*chains, variables, results) for line in lines for x in _symbols(line)
+        }
         for symbol, value in reversed(self._definitions.items()):
             read |= value.free_symbols if symbol in read else set()
         definitions = [Line.of(*pair) for pair in self._definitions.items() if pair[0] in read]

@@ -10,9 +10,11 @@ from circumulant.core.model.evaluate import evaluate
 from circumulant.core.model.functions import REAL_ONLY
 from circumulant.core.model.probe import Probe
 from circumulant.core.model.rational import as_quotient, require_no_pole_inside
+from circumulant.core.model.residues import factor_of
 from circumulant.core.model.stable import stabilized
 from circumulant.core.model.tree import Node, walk
 from circumulant.core.model.types import Component, Model, Variable
+from circumulant.core.model.unit import plain
 
 _ROUNDING = 1e-12
 _WEIGHT_SLACK = 1e-9
@@ -55,7 +57,9 @@ def check_fixed_indices(model: Model) -> None:
 
 def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
     """Refuse parameter values, scalars or arrays, that make the model meaningless."""
+    whole, (model, parameters) = model, plain(model, parameters)
     model, values = stabilized(model), _Values(parameters)
+    _check_assembly(whole, parameters)
     for root in (*model.dynamics(), *model.outputs.values(), *(v.initial for v in model.variables)):
         for node in _constant_parts(root):
             values.require(node, "has no finite value", np.isfinite)
@@ -79,6 +83,25 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
         if (wrong := abs(total - 1) > _WEIGHT_SLACK).any():
             span = population.initial[0].weight.span
             raise span.error(f"the weights must sum to 1, and sum to {total[wrong][0]:.10g}")
+
+
+def _check_assembly(model: Model, parameters: Mapping[str, Any]) -> None:
+    values, scale = _Values(parameters), model.network and model.network.delay_scale
+    for lag in filter(None, [scale, *(lag for link in model.links for lag in link.args[1:])]):
+        values.require_between(lag, "a delay must not be negative", 0, 1e100)
+    for population in model.populations:
+        if spread := population.spread:
+            values.require_between(spread.width, "a width must not be negative", 0, 1e100)
+            factor = (
+                factor_of(model, population, spread.parameter, parameters)
+                if spread.direction
+                else 0
+            )
+            if np.any(spread.direction * factor < -1e-12):
+                raise spread.width.span.error(
+                    f"the factor of {spread.parameter} has another sign than at the defaults, by "
+                    "which its groups were chosen; give it a default of this sign in the model"
+                )
 
 
 def _constant_parts(root: Node) -> list[Node]:

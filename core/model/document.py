@@ -13,6 +13,7 @@ from circumulant.core.text import normal_name
 
 _SECTIONS = (
     "description", "parameters", "definitions", "inputs", "populations", "variables", "outputs",
+    "network",
 )  # fmt: skip
 
 
@@ -46,7 +47,11 @@ class Document:
     def section(self, key: str, limit: int) -> dict[str, Any]:
         table = self.table(self.content.get(key, {}), key)
         limits.at_most(f"{self.where}: the number of {key}", len(table), limit)
-        for name in table:
+        self.require_names(key, table)
+        return table
+
+    def require_names(self, key: str, names: Collection[str]) -> None:
+        for name in names:
             as_used = f"Z_{name}" if key == "populations" and name else name
             if not NAME.fullmatch(as_used) or len(name) > limits.NAME_LENGTH:
                 raise self.error(
@@ -54,7 +59,6 @@ class Document:
                     f"{shorten(name)!r} is not a name: use letters, digits and '_', "
                     f"up to the limit of {limits.NAME_LENGTH}",
                 )
-        return table
 
     def table(
         self,

@@ -85,6 +85,9 @@ class Binder:
             case "input":
                 look_up = self._arithmetic.functions["input"]
                 return lambda inputs: look_up(node.recording, inputs["time"])
+            case "link":  # unless it is given, as if the node heard only itself, and at once
+                own = self.bind(node.args[0])
+                return lambda inputs: inputs[node] if node in inputs else own(inputs)
             case "average":
                 return self._average(*self._all(node.args))
             case "sum":

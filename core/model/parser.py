@@ -46,6 +46,7 @@ _TOKEN = re.compile(
     r"|(?P<other>.)"
 )
 _LONGEST_NUMBER = 100
+_LINKS = {"incoming": 1, "delayed": 2}
 
 
 class Token(NamedTuple):
@@ -170,13 +171,15 @@ class Parser:
 
     def call(self, token: Token) -> Node:
         name = _ALIASES.get(token.text, token.text)
-        if name not in (*FUNCTIONS, "mean"):
-            message = unknown("function", name, [*FUNCTIONS, "mean"])
+        if name not in (*FUNCTIONS, "mean", *_LINKS):
+            message = unknown("function", name, [*FUNCTIONS, "mean", *_LINKS])
             advice = "a product needs '*', and an input stands by its name alone"
             raise self.span_of(token).error(f"{message} ({advice})")
         first, *others = arguments = self.arguments(token, name)
         if name == "mean":
             return self.mean(token, first)
+        if name in _LINKS:
+            return self.link(token, first, *others)
         for argument in arguments if name in REAL_ONLY else ():
             if not argument.uses and np.imag(evaluate(argument, {})):
                 raise argument.span.error(f"{name}() takes real arguments")
@@ -188,7 +191,7 @@ class Parser:
 
     def arguments(self, token: Token, name: str) -> list[Node]:
         self.take()
-        arguments, wanted = [self.sum()], ARITIES.get(name, 1)
+        arguments, wanted = [self.sum()], (ARITIES | _LINKS).get(name, 1)
         while self.next.text == ",":
             comma = self.take()
             if len(arguments) == wanted and name not in ("min", "max"):
@@ -205,6 +208,8 @@ class Parser:
 
     def mean(self, token: Token, argument: Node) -> Node:
         populations = [population for kind, population in argument.uses if kind == "phasor"]
+        if "link" in argument.kinds and "phasor" in argument.kinds:
+            raise argument.span.error("write incoming() and delayed() outside mean()")
         if "voltage" in argument.kinds:
             raise argument.span.error("mean() does not take V; the mean voltage is v")
         if self.average and "phase" in argument.kinds and not populations:
@@ -215,6 +220,15 @@ class Parser:
                 "mean() takes a function of one population's z, such as z_a, or else of its phi"
             )
         return self.node("mean", token.start, argument, name=populations[0])
+
+    def link(self, token: Token, sent: Node, *lag: Node) -> Node:
+        if sent.kinds & {"phase", "phasor", "voltage"}:
+            raise sent.span.error(
+                f"{token.text}() takes what belongs to a population as a whole, such as Z or r"
+            )
+        if lag and not lag[0].is_constant:
+            raise lag[0].span.error("a delay may depend on parameters alone")
+        return self.node("link", token.start, sent, *lag, name=token.text)
 
     def number(self, token: Token) -> Node:
         span, digits = self.span_of(token), token.text.removesuffix("j")

@@ -1,6 +1,6 @@
 """Expressions at random states, to tell what holds of them everywhere."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +33,7 @@ class Probe:
         # Near the defaults, where square roots and logarithms are likely to be defined.
         self._parameters = {
             name: value * self._uniform(0.7, 1) if value else self._uniform(0, 0.3)
-            for name, value in model.parameters.items()
+            for name, value in model.defaults.items()
         }
         self._inputs: Inputs = {"time": self._uniform(0, 10), "phase": self._uniform(0, 7)}
         for variable in variables:
@@ -51,6 +51,10 @@ class Probe:
 
     def values(self, node: Node) -> Any:
         return np.broadcast_to(evaluate(node, self._parameters, self._inputs, _OPEN_GATES), _PROBES)
+
+    def at(self, node: Node, parameters: Mapping[str, Any]) -> Any:
+        """With these parameters in place of random ones."""
+        return evaluate(node, {**self._parameters, **parameters}, self._inputs, _OPEN_GATES)
 
     def is_real(self, node: Node) -> bool:
         values = self.values(node)

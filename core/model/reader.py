@@ -9,30 +9,58 @@ from circumulant.core.model import checks, neurons
 from circumulant.core.model.document import Document, real_constant
 from circumulant.core.model.initial import InitialReader, SampleReader
 from circumulant.core.model.inputs import SeriesReader, read_inputs
+from circumulant.core.model.network import Files, read_network
 from circumulant.core.model.parser import formula
 from circumulant.core.model.scope import COLLECTIVE, CONSTANT, OF_PHASE, OF_VOLTAGE, Scope
 from circumulant.core.model.tree import Node, Span
-from circumulant.core.model.types import Model, Neurons, Population, StableNoise, Variable
+from circumulant.core.model.types import Model, Neurons, Population, Spread, StableNoise, Variable
 from circumulant.core.recording import Recording
+from circumulant.core.types import Array
 
-_POPULATION_KEYS = ("velocity", "voltage", "noise", "stable_noise", "lorentzian", "initial")
+_SPREADS = ("gaussian", "uniform")
+_POPULATION_KEYS = (
+    "velocity",
+    "voltage",
+    "noise",
+    "stable_noise",
+    "lorentzian",
+    *_SPREADS,
+    "initial",
+)
 
 
 def read_model(
-    content: Any, name: str, where: str, read_sample: SampleReader, read_series: SeriesReader
+    content: Any,
+    name: str,
+    where: str,
+    read_sample: SampleReader,
+    read_series: SeriesReader,
+    files: Files,
 ) -> Model:
     """Check and parse `content`; `where` names it in errors."""
     document = Document(content, where)
     inputs = read_inputs(document, read_series)
-    scope = Scope(document, inputs, _curvatures(document, inputs))
-    model = _Reader(scope, read_sample).model(name)
+    network = read_network(document, files)
+    own = network.parameters if network else {}
+    scope = Scope(document, inputs, _curvatures(document, inputs, own), own)
+    if network and network.delays is not None:
+        scale = document.content["network"].get("delay_scale", 1)
+        network = replace(
+            network, delay_scale=scope.expression(scale, "network.delay_scale", CONSTANT)
+        )
+    model = replace(_Reader(scope, read_sample).model(name), network=network)
+    for link in model.links:
+        if link.name == "incoming" and not network:
+            raise link.span.error("incoming() needs a [network] with weights")
     model = replace(model, variables=checks.typed_variables(model))
     checks.require_real_dynamics(model)
     checks.check_fixed_indices(model)
     return model
 
 
-def _curvatures(document: Document, inputs: Mapping[str, Recording]) -> dict[str, Node]:
+def _curvatures(
+    document: Document, inputs: Mapping[str, Recording], own: Mapping[str, Array]
+) -> dict[str, Node]:
     """Each factor of V^2. The firing rate needs it, and may stand in the same expression."""
     voltages = {
         name: table["voltage"]
@@ -42,7 +70,7 @@ def _curvatures(document: Document, inputs: Mapping[str, Recording]) -> dict[str
     if not voltages:
         return {}
     one = formula("1", Span(document.where, "1", 0, 1))
-    scope = Scope(document, inputs, dict.fromkeys(voltages, one))
+    scope = Scope(document, inputs, dict.fromkeys(voltages, one), own)
     return {
         name: neurons.curvature(
             scope.expression(text, f"populations.{name}.voltage", OF_VOLTAGE, name)
@@ -100,11 +128,14 @@ class _Reader:
             parameter: scope.expression(width, f"{key}.lorentzian.{parameter}", CONSTANT)
             for parameter, width in widths.items()
         }
+        spread = self.spread(table, key, lorentzian)
         curvature = neurons.curvature(velocity) if is_neurons else None
         starts = InitialReader(scope, self.read_sample, curvature)
         initial = starts.read(table["initial"], f"{key}.initial")
         if curvature is None:
-            return Population(name, velocity, noise, self.jumps(table, key), lorentzian, initial)
+            return Population(
+                name, velocity, noise, self.jumps(table, key), lorentzian, initial, None, spread
+            )
         if "stable_noise" in table:
             raise document.error(
                 f"{key}.stable_noise",
@@ -113,9 +144,33 @@ class _Reader:
             )
         if any(("parameter", parameter) in curvature.uses for parameter in lorentzian):
             raise curvature.span.error("the factor of V^2 cannot be Lorentzian")
+        if spread and ("parameter", spread.parameter) in curvature.uses:
+            raise curvature.span.error(f"the factor of V^2 cannot be {spread.kind}")
         own = Neurons(velocity, curvature, scope.rate_names[name], tuple(starts.rates))
         velocity, noise = neurons.in_phase(velocity), neurons.in_phase(noise)
-        return Population(name, velocity, noise, None, lorentzian, initial, own)
+        return Population(name, velocity, noise, None, lorentzian, initial, own, spread)
+
+    def spread(
+        self, table: Mapping[str, Any], key: str, lorentzian: Mapping[str, Node]
+    ) -> Spread | None:
+        scope, document = self.scope, self.document
+        spreads = [
+            Spread(name, kind, scope.expression(width, f"{key}.{kind}.{name}", CONSTANT))
+            for kind in _SPREADS
+            for name, width in document.table(
+                table.get(kind, {}), f"{key}.{kind}", scope.parameters
+            ).items()
+        ]
+        if len(spreads) > 1:
+            raise document.error(
+                key, "the limit is one gaussian or uniform parameter in a population"
+            )
+        if spreads and spreads[0].parameter in lorentzian:
+            raise document.error(
+                key,
+                f"{spreads[0].parameter} has two distributions; for their convolution, add two parameters",
+            )
+        return next(iter(spreads), None)
 
     def jumps(self, table: Mapping[str, Any], key: str) -> StableNoise | None:
         if "stable_noise" not in table:

@@ -14,9 +14,10 @@ from circumulant.core.model.parser import CONSTANTS, builtin_constant, names_in,
 from circumulant.core.model.structure import highest_harmonic
 from circumulant.core.model.tree import Node, Span, walk
 from circumulant.core.recording import Recording
+from circumulant.core.types import Array
 
 CONSTANT = frozenset({"parameter"})
-COLLECTIVE = CONSTANT | {"variable", "time", "moment", "mean"}
+COLLECTIVE = CONSTANT | {"variable", "time", "moment", "mean", "link"}
 OF_PHASE, OF_VOLTAGE = COLLECTIVE | {"phase"}, COLLECTIVE | {"voltage"}
 
 _PHASE = ("phi", "φ")
@@ -26,14 +27,21 @@ _MOMENT = re.compile(r"(?:Z(?P<index>[1-9][0-9]{0,8})?|(?P<phasor>z))(?:_(?P<pop
 class Scope:
     """A declared name wins over a built-in one.
 
-    `curvatures` gives the factor of V^2 for each population of neurons.
+    `curvatures` gives the factor of V^2 for each population of neurons. `own` holds the
+    parameters that each node has for itself.
     """
 
     def __init__(
-        self, document: Document, inputs: Mapping[str, Recording], curvatures: Mapping[str, Node]
+        self,
+        document: Document,
+        inputs: Mapping[str, Recording],
+        curvatures: Mapping[str, Node],
+        own: Mapping[str, Array],
     ) -> None:
         self.document, self.inputs, self.has_neurons = document, inputs, bool(curvatures)
         self.parameters = document.section("parameters", limits.NAMES)
+        self.parameters |= {name: float(x[0]) for name, x in own.items()}
+        document.require_names("network.parameters", own)
         self.definitions = document.section("definitions", limits.NAMES)
         self.variables = document.section("variables", limits.VARIABLES)
         self.populations = document.section("populations", limits.POPULATIONS)

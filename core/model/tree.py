@@ -13,12 +13,12 @@ from circumulant.core.recording import Recording
 
 Kind = Literal[
     "number", "constant", "parameter", "variable", "time", "phase", "moment", "phasor",
-    "definition", "sum", "product", "power", "call", "mean", "average", "input", "voltage",
+    "definition", "sum", "product", "power", "call", "mean", "average", "input", "voltage", "link",
     "index", "member", "rate", "series", "discrete",  # in claims only
 ]  # fmt: skip
 
 INPUTS = frozenset(
-    {"parameter", "variable", "time", "phase", "moment", "phasor", "mean", "voltage"}
+    {"parameter", "variable", "time", "phase", "moment", "phasor", "mean", "voltage", "link"}
     | {"index", "member", "rate", "series", "discrete"}
 )
 _CONTEXT = 36
@@ -56,7 +56,7 @@ class Node:
     phasor or mean it is the population's. `number` is a literal's value or a moment's index.
     A definition holds its body, and an input its `recording`, so a tree is complete without its
     model. An average is the mean of a function of the phase; its other arguments are the moments
-    that it needs.
+    that it needs. A link is incoming() or delayed().
     """
 
     kind: Kind

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+from circumulant.core.matrix import Matrix
 from circumulant.core.model.tree import Node, walk
 from circumulant.core.recording import Recording
 from circumulant.core.sample import Sample
+from circumulant.core.types import Array
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,30 @@ class Neurons:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """A parameter that is averaged over groups: a gaussian, uniform or lorentzian one.
+
+    A Gaussian's contour is shifted up or down, by the `direction`, where the residue rule allows.
+    """
+
+    parameter: str
+    kind: str
+    width: Node
+    direction: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`delays` has one value for each entry of the `weights`, and `parameters` for each node."""
+
+    weights: Matrix
+    delays: Array | None
+    delay_scale: Node | None
+    parameters: Mapping[str, Array]
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Population:
     name: str
     velocity: Node
@@ -57,6 +84,7 @@ class Population:
     lorentzian: Mapping[str, Node]
     initial: tuple[Component, ...]
     neurons: Neurons | None = None
+    spread: Spread | None = None
 
     @property
     def damping_sources(self) -> list[Node]:
@@ -78,7 +106,7 @@ class Model:
     """A checked model, from `load_model`.
 
     Its public attributes are `name`, `description`, `parameters` (the defaults),
-    `population_names` and `variable_names`.
+    `population_names`, `variable_names`, and the labels of any `nodes`.
     """
 
     name: str
@@ -90,10 +118,36 @@ class Model:
     outputs: Mapping[str, Node] = field(repr=False)
     document: Mapping[str, Any] = field(repr=False)
     inputs: Mapping[str, Recording] = field(repr=False, default_factory=dict)
+    network: Network | None = field(repr=False, default=None)
+    whole: Model | None = field(repr=False, default=None)  # of which this is the unit
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return MappingProxyType(self.defaults)
+        own = self.network.parameters if self.network else {}
+        return MappingProxyType({k: x for k, x in self.defaults.items() if k not in own})
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.network.labels if self.network else ()
+
+    @cached_property
+    def links(self) -> list[Node]:
+        nodes = walk(*self.dynamics(), *self.outputs.values())
+        return [node for node in nodes if node.kind == "link"]
+
+    @property
+    def has_groups(self) -> bool:
+        return any(population.spread for population in self.populations)
+
+    @property
+    def has_delays(self) -> bool:
+        is_late = self.network is not None and self.network.delays is not None
+        return any(is_late or link.name == "delayed" for link in self.links)
+
+    @property
+    def is_assembled(self) -> bool:
+        """Whether it consists of copies of a unit."""
+        return bool(self.network or self.links or self.has_groups)
 
     @property
     def population_names(self) -> tuple[str, ...]:
@@ -105,7 +159,7 @@ class Model:
 
     @property
     def declared_names(self) -> tuple[str, ...]:
-        return (*self.parameters, *self.definitions, *self.variable_names, *self.inputs)
+        return (*self.defaults, *self.definitions, *self.variable_names, *self.inputs)
 
     @property
     def starts_on_manifold(self) -> bool:

@@ -35,6 +35,7 @@ class Climb:
 
     def _begin(self, method: int) -> None:
         self._orders = list(self.plan.methods[method].orders)
+        self._groups = iter(self.plan.methods[method].groups)
         self._last: Solution | None = None
         self._changes: list[Array] = []
         self._scores: list[tuple[int, float]] = []
@@ -48,7 +49,7 @@ class Climb:
         rtol = float(f"{max(rtol, TIGHTEST * (1 + 2 * is_odd)):.0e}")
         # Where the samples set the step, a tighter tolerance alone would change nothing.
         max_step = min(self._interval, self._max_step) / 2 if is_odd else self._max_step
-        self.rung = Rung(method, self._orders.pop(0), rtol, max_step)
+        self.rung = Rung(method, self._orders.pop(0), rtol, max_step, next(self._groups, 0))
 
     def take(self, solution: Solution, work: float) -> None:
         method, self._spent = solution.rung.method, self._spent + work
@@ -145,7 +146,9 @@ def change(rough: Solution, fine: Solution) -> Array:
     """The largest difference at each sample; infinite where either did not get that far."""
     largest = differences(rough.cumulants, fine.cumulants).max(axis=(1, 2))
     for name, values in fine.outputs.items():
-        largest = np.maximum(largest, differences(rough.outputs[name], values))
+        largest = np.maximum(
+            largest, differences(rough.outputs[name], values).reshape(len(largest), -1).max(axis=1)
+        )
     return np.where(np.isfinite(fine.cumulants[:, 0, 0]), largest, math.inf)
 
 

@@ -61,6 +61,7 @@ class Ladder:
         cumulants, outputs = solve.observe(job, batch.states, self.plan.count)
         top = job.emitted.layout.chains(batch.states)[..., -max(rung.order // 4, 1) :]
         tails = np.nan_to_num(abs(top)).max(axis=(1, 2, 3))
+        tails += np.inf if rung.groups else 0  # nothing rules out that too few groups are to blame
         for name, values in solve.summaries(batch).items():
             outputs[SUMMARY_PREFIX + name] = np.broadcast_to(values[:, None], cumulants.shape[:2])
         failures = solve.failure_times(batch)
@@ -88,7 +89,7 @@ class Ladder:
         return 16 * len(self.job.times) * self.job.legs * self._module(rung).size
 
     def _module(self, rung: Rung) -> Emitted:
-        return self.plan.methods[rung.method].module.at_order(rung.order)
+        return self.plan.methods[rung.method].module.at_order(rung.order, rung.groups)
 
     def _job(self, rung: Rung, points: list[int]) -> Job:
         emitted = self._module(rung)

@@ -20,6 +20,7 @@ class Method:
     module: Emitted
     orders: tuple[int, ...]
     is_exact: bool = False
+    groups: tuple[int, ...] = ()  # for each order, if the model has a distribution
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Rung:
     order: int
     rtol: float
     max_step: float
+    groups: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """An emitted module, loaded from its source."""
 
+import copy
 import re
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
@@ -12,8 +13,13 @@ from circumulant.core import limits, orders
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.compile.layout import Layout
 from circumulant.runtime.stimuli.stimulus import Stimulus
+from circumulant.runtime.stimuli.timetable import Timetables
 
 _NUMBA_IMPORT = re.compile(r"^from numba\b.*", re.MULTILINE)
+
+
+# In place of the order: a kernel with a past is asked for its next piece, and then to keep it.
+PROPOSE, KEEP = -1, -2
 
 
 def _unchanged(**options: Any) -> Any:
@@ -26,6 +32,9 @@ class Emitted:
     # For a kernel that takes another one first: that, whether it takes the order, and constants.
     wrapping: tuple[Any, bool, tuple[int, ...]] | None = None
     is_differentiable = True
+    # What an assembly of units has otherwise.
+    is_plain, has_past, groups = True, False, 1
+    nodes: tuple[str, ...] = ()
 
     def __init__(self, source: str, stimulus: Stimulus | None) -> None:
         self.source, self.stimulus = source, stimulus
@@ -50,6 +59,7 @@ class Emitted:
         kind = getattr(self.module, "_UNKNOWNS", "cumulants")
         self.layout = Layout(kind, self.order, self.populations, self.module.VARIABLES)
         self.takes_any_order = self.module.CLOSURE in limits.LINEAR_ORDERS
+        self.takes_order = self.takes_any_order  # its kernel does
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (self.source, self.stimulus)
@@ -69,11 +79,40 @@ class Emitted:
 
     def order_parameters(self, state: Array) -> Array:
         """(populations, ...)"""
-        if self.layout.lead or self.layout.kind == "pseudocumulants":
+        if self.layout.lead or self.layout.kind == "pseudocumulants" or not self.is_plain:
             return self.cumulants(state, 1 if self.takes_any_order else None)[:, 0]
         return state[: self.layout.first_variable : self.layout.chain_size]
 
-    def at_order(self, order: int) -> "Emitted":
+    def scalars(self, t: Any, state: Array, parameters: Parameters) -> dict[str, Array]:
+        """The variables and outputs; in a network, each node's under a name of its own."""
+        return dict(self.module.outputs(t, state, parameters))
+
+    def driver(self) -> Any:
+        """The memory that a time loop needs for it, beside its constants."""
+        return None
+
+    def timetables(self, parameters: Parameters, *span: Any) -> Any:
+        return Timetables(self.stimulus, parameters, *span)
+
+    def begun(self, t: float, state: Array, parameters: Parameters, start: Any) -> Array:
+        """An initial state, with any entries that only record."""
+        return state
+
+    def group_chains(self, state: Array) -> Array:
+        return self.layout.chains(state).copy()
+
+    def sender(self) -> "Emitted":
+        """A unit, with the kernel for its ports."""
+        other = copy.copy(self)
+        other.kernel, other.kernel_identity = self.module._send, f"{self.kernel_identity} send"
+        return other
+
+    def __copy__(self) -> "Emitted":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def at_order(self, order: int, groups: int = 0) -> "Emitted":
         assert self.takes_any_order
         return load(orders.with_order(self.source, order), self.stimulus)
 

@@ -33,7 +33,7 @@ def kernel_entry(name: str, emitted: Emitted, width: int, is_dual: bool) -> str:
 
         inline(code, emitted.kernel, Inlined(base), t[0], *arrays, sizes)
     else:
-        inline(code, emitted.kernel, t[0], *arrays, *[Int(code, order)] * emitted.takes_any_order)
+        inline(code, emitted.kernel, t[0], *arrays, *[Int(code, order)] * emitted.takes_order)
     code.ret_void()
     return str(code.module)
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 from llvmlite import ir
 
 from circumulant.runtime.compile.numbers import INT, INT64, REAL, Dual, Kind, complex_of, converted
-from circumulant.runtime.compile.pointers import ADDRESS, Pointer
+from circumulant.runtime.compile.pointers import ADDRESS, Fields, Pointer
 
 # A C function of (t, state, reals, complexes, work, rate), all in lanes, and of the order.
 KERNEL = ir.FunctionType(ir.VoidType(), [*[ADDRESS] * 6, INT64])
@@ -56,6 +56,16 @@ def of_lane(record: _Record, lane: int) -> _Record:
 def doubles(pointer: Any) -> Any:
     """The memory behind a record or an array of lanes."""
     return Pointer(pointer.code, pointer.register, Kind(REAL))
+
+
+@_intrinsic
+def in_lanes(pointer: Any, width: int) -> Any:
+    return Pointer(pointer.code, pointer.register, Kind(REAL, width))
+
+
+@_intrinsic
+def as_record(pointer: Any, record: type[_Record], width: int) -> _Record:
+    return cast(_Record, Pointer(pointer.code, pointer.register, Fields(cast(Any, record), width)))
 
 
 @_intrinsic

@@ -57,7 +57,9 @@ def kernel_address(emitted: Emitted, width: int, is_dual: bool = False) -> int:
 
         return kernel_entry(_ENTRY, emitted, width, is_dual)
 
-    own = _room_digest(emitted.kernel.__module__.rpartition(".")[0]) if emitted.wrapping else ""
+    kernels = [emitted.kernel, *(emitted.wrapping or ())[:1]]
+    rooms = (kernel.__module__.rpartition(".")[0] for kernel in kernels)  # none, if it is emitted
+    own = "".join(map(_room_digest, filter(None, rooms)))
     return _address(_begin(f"{emitted.kernel_identity} {width} {is_dual}{own}", text))
 
 

@@ -52,9 +52,7 @@ class Family:
         state = 0.2 * random.uniform(0.5, 1, 2 * self.emitted.size).view(complex)
         turned = state * np.exp(1j * layout.charges * self.is_isotropic)
         with np.errstate(all="ignore"):
-            own, other = (
-                self.emitted.module.outputs(0.0, x, self.generic) for x in (state, turned)
-            )
+            own, other = (self.emitted.scalars(0.0, x, self.generic) for x in (state, turned))
         return [k for k in own if np.allclose(abs(own[k]), abs(other[k]), 1e-9, 0, equal_nan=True)]
 
 
@@ -131,7 +129,7 @@ class Field:
         """(populations, count, ...), of states that stand along the last axis."""
         emitted = self.family.emitted
         count = min(count or emitted.order, emitted.order)
-        if emitted.layout.kind == "cumulants":
+        if emitted.layout.kind == "cumulants" and emitted.groups == 1:
             return np.moveaxis(emitted.layout.chains(state), (-2, -1), (0, 1))[:, :count]
         asked = count if emitted.takes_any_order else None
         return emitted.cumulants(np.moveaxis(state, -1, 0), asked)[:, :count]
@@ -148,7 +146,7 @@ class Field:
         moduli = abs(self.cumulants(state, 1)[:, 0])
         found = {f"R_{name}": size for name, size in zip(emitted.populations, moduli, strict=True)}
         if self.family.outputs:
-            outputs = emitted.module.outputs(0.0, np.moveaxis(state, -1, 0), self._overrides(p))
+            outputs = emitted.scalars(0.0, np.moveaxis(state, -1, 0), self._overrides(p))
             for name in self.family.outputs:
                 found[name] = (
                     abs(outputs[name]) if np.iscomplexobj(outputs[name]) else outputs[name]
@@ -182,7 +180,7 @@ class Field:
     @cached_property
     def _space(self) -> tuple[Filled, native.Loop] | None:
         emitted, size = self.family.emitted, 2 * len(self.base)
-        if not emitted.is_compiled:
+        if not (emitted.is_compiled and emitted.is_differentiable):
             return None
         try:
             native.begin_loop(jacobians.__name__, 1)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -56,16 +58,18 @@ class Job:
 
     def timetables(self) -> Timetables:
         landings = () if self.discard is None else (self.discard,)
-        return Timetables(
-            self.emitted.stimulus, self.parameters, self.times[0], self.times[-1], self.max_step,
-            self.fineness, landings,
-        )  # fmt: skip
+        span = (self.times[0], self.times[-1], self.max_step, self.fineness, landings)
+        return cast(Timetables, self.emitted.timetables(self.parameters, *span))
 
     def initial_states(self) -> Array:
         """(count, size)"""
         with np.errstate(all="ignore"):
             states = self.per_trajectory(self.emitted.module.initial_state(self.parameters)).T
-            return self.start.put_into(states, self.emitted) if self.start else states
+            states = self.start.put_into(states, self.emitted) if self.start else states
+        if not self.emitted.has_past:
+            return states
+        begun = partial(self.emitted.begun, self.times[0], start=self.start)
+        return np.array([begun(x, self.parameters_of(n)) for n, x in enumerate(states)])
 
     def per_trajectory(self, values: Array) -> Array:
         """An emitted function's result, as (entries, count)."""

@@ -13,7 +13,8 @@ from circumulant.runtime.integrate.lanes import Lanes, put_pieces
 
 def integrate(job: Job, batch: Batch, watcher: Watcher) -> None:
     """Fill `batch`. A lane whose trajectory ends takes the next, and waits for no other."""
-    lanes = Lanes(job, batch, native.SWEEP_LANES if job.side_by_side else 1, job.timetables())
+    is_wide = job.side_by_side and job.emitted.is_plain  # units fill the lanes themselves
+    lanes = Lanes(job, batch, native.SWEEP_LANES if is_wide else 1, job.timetables())
     pending = batch.pending[::-1]
     alone = lanes if lanes.width == 1 else None  # where a stiff trajectory goes on
 
@@ -49,8 +50,12 @@ def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -
     reals, complexes = emitted.constants(parameters)
     put_pieces(reals, emitted, t)
     arrays = [np.array([t], float), np.array(state, complex), reals, complexes, work, rate]
+    addresses = [array.ctypes.data for array in arrays]
+    if driver := emitted.driver():
+        driver.start(parameters, t, state, 1.0, None)
+        addresses[3] = driver.address
     kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, ctypes.c_int64)(
         native.kernel_address(emitted, 1)
     )
-    kernel(*(array.ctypes.data for array in arrays), emitted.order)
+    kernel(*addresses, emitted.order)
     return np.asarray(rate + emitted.diagonal(parameters) * state)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from circumulant.core.types import Array
+from circumulant.runtime.compile.emitted import PROPOSE
 from circumulant.runtime.compile.intrinsics import (
     doubles,
     larger,
@@ -22,7 +23,7 @@ from circumulant.runtime.compile.intrinsics import (
 from circumulant.runtime.compile.records import declared
 from circumulant.runtime.integrate.controller import rung_of
 from circumulant.runtime.integrate.memory import SLOTS, WEIGHTS, Weights, Workspace
-from circumulant.runtime.integrate.stages import allowance, rates, share_of_size
+from circumulant.runtime.integrate.stages import allowance, rates, share_of_size, tell_past
 
 # For each weight: c in quarters, a divisor, and the factors of exp, h psi_1, h psi_2 and h psi_3.
 _TABLEAU = {
@@ -158,4 +159,6 @@ def attempt(space: Workspace) -> None:
         below = square
     if space.closeness:  # the last stage is only near the new state
         crossed = crossed + norm(rates(space, t + h, trial, n2) - region)
+    if space.has_past:
+        error = error + tell_past(space, t + h, PROPOSE)
     lanes.error, lanes.excess, lanes.spin, lanes.crossed = error, excess, spin, crossed

@@ -77,6 +77,7 @@ class Lanes:
         entries["inverse_bound"] = layout.bounds**-2
         native.begin_loop(_STEPPER, width)
         kernel = native.kernel_address(emitted, width)
+        self._driver = emitted.driver()
         self._stops = allocate(Stops, width)
         self._in_use: dict[int, Timetable] = {}  # keeps the arrays alive that `_stops` points to
         self._input_rows = np.zeros((len(emitted.inputs), width), np.int64)
@@ -91,7 +92,7 @@ class Lanes:
         self._closeness = CLOSENESS * (emitted.region is not None)
 
         per_entry = 20 if emitted.takes_any_order else emitted.order + 20
-        self._budget = max(_WORK_PER_CALL // (size * per_entry), 10)
+        self._budget = max(_WORK_PER_CALL // (size * per_entry), 10 if emitted.is_plain else 1)
         self._loop = native.loop(_STEPPER, width)
         self._space = Filled(
             Workspace,
@@ -99,7 +100,8 @@ class Lanes:
             order=emitted.order,
             kernel=kernel,
             reals=self._reals,
-            complexes=self._complexes,
+            complexes=self._driver.address if self._driver else self._complexes,
+            has_past=emitted.has_past,
             scratch=aligned(emitted.work_size + 1, 2, width),
             rows=rows,
             diagonal=self._diagonal,
@@ -141,6 +143,11 @@ class Lanes:
         self._remembered_steps[number] = 0
         job, table = self._job, self.timetables[trajectory]
         self._in_use[number] = table
+        if self._driver:
+            state = self._batch.states[trajectory, 0]
+            self._driver.start(
+                job.parameters_of(trajectory), job.times[0], state, job.rtol, job.start
+            )
         self._stops[number] = tuple(x.ctypes.data for x in (table.stops, table.opens, table.closes))
         put_pieces(self._reals[:, number], job.emitted, table.opens[0])
         self._input_rows[:, number] = 0
@@ -223,7 +230,8 @@ class Lanes:
 
     def _step(self) -> float:
         """Returns the share of a moment's work that it did."""
-        self._space["budget"] = self._budget
+        room = self._driver.room(self._time[0]) if self._driver else math.inf
+        self._space["budget"] = min(self._budget, room)
         return self._loop(self._space.address) / self._budget
 
     def _step_implicitly(self) -> float:

@@ -140,6 +140,7 @@ class Workspace(Record):
     reals: Reals
     complexes: Complexes
     scratch: Complexes
+    has_past: int  # whether the kernel has delays
     rows: int
     diagonal: Doubles  # (width, rows)
     # The demands.

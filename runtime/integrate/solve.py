@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from circumulant.core.errors import warn
+from circumulant.core.errors import InputError, warn
 from circumulant.core.types import Array, Watcher
 from circumulant.runtime.compile.native import CannotCompile
 from circumulant.runtime.integrate import status
@@ -29,6 +29,8 @@ def integrate(job: Job, batch: Batch, watcher: Watcher = lambda done: False) -> 
         except CannotCompile as error:
             job.emitted.is_compiled = False
             _announce_fallback(str(error))
+    if job.emitted.has_past:
+        raise InputError("delays need the compiled back end; --check gives a second opinion")
     from circumulant.runtime.integrate import interpreted
 
     return interpreted.integrate(job, batch, watcher)
@@ -65,7 +67,7 @@ def summaries(batch: Batch) -> dict[str, Array]:
 
 def last_chains(job: Job, states: Array) -> Array:
     """Each population's unknowns, at the last sample that one trajectory reached."""
-    return job.emitted.layout.chains(states[max(np.isfinite(states[:, 0]).sum() - 1, 0)]).copy()
+    return job.emitted.group_chains(states[max(np.isfinite(states[:, 0]).sum() - 1, 0)])
 
 
 def failure_times(batch: Batch) -> Array:
@@ -76,13 +78,16 @@ def failure_times(batch: Batch) -> Array:
 def observe(job: Job, states: Array, count: int | None = None) -> tuple[Array, dict[str, Array]]:
     """Cumulants (runs, samples, populations, order), and outputs (runs, samples) by name.
 
-    A module for any order can be asked for a `count` of cumulants.
+    A module for any order can be asked for a `count` of cumulants. A network has the
+    populations of every node in turn, and its outputs end with an axis for the nodes.
     """
     module, by_entry = job.emitted.module, np.moveaxis(states, -1, 0)
     parameters = {name: np.reshape(value, (-1, 1)) for name, value in job.parameters.items()}
     with np.errstate(all="ignore"):
         outputs = module.outputs(job.times[: states.shape[1]], by_entry, parameters)
-        if job.emitted.layout.kind != "cumulants":
+        if job.emitted.nodes:
+            outputs = {name: np.moveaxis(values, 0, -1) for name, values in outputs.items()}
+        if job.emitted.layout.kind != "cumulants" or job.emitted.groups > 1:
             cumulants = job.emitted.cumulants(by_entry, count)
             return np.moveaxis(cumulants, (0, 1), (-2, -1)), outputs
     populations, order = len(job.emitted.populations), job.emitted.order

@@ -22,6 +22,15 @@ def rates(space: Workspace, t: Any, state: Any, rate: Any) -> Any:
     return np.real(space.scratch[0])
 
 
+def tell_past(space: Workspace, t: Any, task: int) -> Any:
+    """About the trial. Returns the squared error of the past, if the task is to propose."""
+    call_kernel(
+        space.kernel, inside(space, t), space.trial, space.reals, space.complexes, space.scratch,
+        space.stages, task,
+    )  # fmt: skip
+    return np.real(space.scratch[0])
+
+
 def inside(space: Workspace, t: Any) -> Any:
     """The nearest time within each lane's stretch."""
     lanes = space.lanes[0]

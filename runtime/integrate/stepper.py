@@ -1,11 +1,12 @@
 """The time loop, compiled once for all models. Each lane has its own time and its own step."""
 
+from circumulant.runtime.compile.emitted import KEEP
 from circumulant.runtime.compile.intrinsics import of_lane, width_of
 from circumulant.runtime.integrate.controller import judge, next_step
 from circumulant.runtime.integrate.etd import attempt, load_weights
 from circumulant.runtime.integrate.memory import Workspace
 from circumulant.runtime.integrate.sampling import move_on, needs_driver
-from circumulant.runtime.integrate.stages import commit
+from circumulant.runtime.integrate.stages import commit, tell_past
 from circumulant.runtime.integrate.status import RUNNING
 
 
@@ -29,6 +30,8 @@ def advance(space: Workspace) -> int:
                 stopped |= lane.status != RUNNING
 
         commit(space)
+        if space.has_past and of_lane(lanes, 0).taken:
+            tell_past(space, lanes.time, KEEP)
         for number in range(width):
             lane = of_lane(lanes, number)
             if lane.taken:

@@ -59,7 +59,7 @@ class Summary:
     def _observe(self, trajectory: int, times: Array, states: Array) -> dict[str, Array]:
         emitted, by_entry = self._emitted, np.moveaxis(states, -1, 0)
         with np.errstate(all="ignore"):
-            outputs = emitted.module.outputs(times, by_entry, self._parameters(trajectory))
+            outputs = emitted.scalars(times, by_entry, self._parameters(trajectory))
             moduli = abs(emitted.order_parameters(by_entry))
         real = {name: x for name, x in outputs.items() if not np.iscomplexobj(x)}
         return {f"R_{p}": x for p, x in zip(emitted.populations, moduli, strict=True)} | real

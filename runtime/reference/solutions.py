@@ -63,12 +63,12 @@ def solve_reference(
         else _mode_attempts(ensemble, accuracy, solved)
     )
     try:
-        return _refined(ensemble, attempts, len(times), accuracy)
+        return refined(ensemble.count, attempts, len(times), accuracy)
     except CannotCompile as error:
         return Reference(str(error), math.inf, None)
 
 
-def _refined(ensemble: Ensemble, attempts: Attempts, count: int, accuracy: float) -> Reference:
+def refined(populations: int, attempts: Attempts, count: int, accuracy: float) -> Reference:
     method, coarse, change = "", None, math.inf
     for method, samples in attempts:
         fine = _Solution(samples, count)
@@ -76,7 +76,7 @@ def _refined(ensemble: Ensemble, attempts: Attempts, count: int, accuracy: float
             change = _largest_change(coarse, fine, accuracy)
             if change <= accuracy:  # only the whole run gives the scale of a small output
                 old, new = np.array(coarse.known), np.array(fine.known)
-                change = max(change, float(scaled_differences(old, new, ensemble.count).max()) / 10)
+                change = max(change, float(scaled_differences(old, new, populations).max()) / 10)
             if change <= accuracy:
                 return Reference(method, change, np.array(fine.known))
         if fine.has_collapsed and coarse is not None and coarse.has_collapsed:

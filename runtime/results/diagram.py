@@ -157,7 +157,7 @@ def diagram_of(arrays: Mapping[str, Array]) -> Diagram:
     metadata = json.loads(str(arrays["diagram"]))
     branches: dict[str, dict[str, Any]] = {}
     for key in (key for key in arrays if key != "diagram"):
-        number, part, *name = key.split(":")
+        number, part, *name = key.split(":", 2)
         own, values = branches.setdefault(number, {}), arrays[key]
         if name:
             own.setdefault(part, {})[name[0]] = values

@@ -1,22 +1,50 @@
 """Results as .csv, for other programs."""
 
+import re
+from dataclasses import replace
+from itertools import product
 from typing import BinaryIO
 
 import numpy as np
 
+from circumulant.core.errors import printable
 from circumulant.core.types import Array
 from circumulant.runtime.results.content import Content, free_names
 
 
 def write_table(file: BinaryIO, result: Content) -> None:
-    """One row per sample. Headers are names, which cannot begin as a spreadsheet formula does."""
-    grid = [len(values) for values in result.varied.values()]
-    for number, point in enumerate(np.ndindex(*grid)):
-        columns = _columns(result, point)
+    """One row per sample, and node. Headers are names, which cannot begin as a formula does."""
+    grid, labels = [len(values) for values in result.varied.values()], result.metadata.get("nodes")
+    places = product(np.ndindex(*grid), enumerate(labels or [None]))
+    for number, (point, (node, label)) in enumerate(places):
+        columns = _columns(_of_node(result, node) if labels else result, point)
         if number == 0:
-            file.write((",".join(columns) + "\n").encode())
-        rows = np.column_stack(np.broadcast_arrays(*columns.values()))
-        file.writelines((",".join(map(repr, row.tolist())) + "\n").encode() for row in rows)
+            title = free_names(["node"], {*columns})["node"] + "," if labels else ""
+            file.write((title + ",".join(columns) + "\n").encode())
+        rows, start = (
+            np.column_stack(np.broadcast_arrays(*columns.values())),
+            as_text(label) + "," if labels else "",
+        )
+        file.writelines((start + ",".join(map(repr, row.tolist())) + "\n").encode() for row in rows)
+
+
+def as_text(label: str) -> str:
+    """A cell that a spreadsheet will not take for a formula."""
+    text = " ".join(printable(label).split())
+    text = f"'{text}" if text[:1] in ("=", "+", "-", "@") else text
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
+
+
+def _of_node(result: Content, node: int) -> Content:
+    variables, summaries = (
+        {k: x[..., node] for k, x in part.items()} for part in (result.variables, result.summaries)
+    )
+    return replace(
+        result,
+        cumulants=result.cumulants[..., node, :, :],
+        variables=variables,
+        summaries=summaries,
+    )
 
 
 def _columns(result: Content, point: tuple[int, ...]) -> dict[str, Array]:

@@ -70,6 +70,11 @@ class _Result(ABC):
         return tuple(self.metadata["populations"])
 
     @property
+    def nodes(self) -> tuple[str, ...]:
+        """Their labels. A network's arrays have an axis for them, behind that of time."""
+        return tuple(self.metadata.get("nodes", ()))
+
+    @property
     def accuracy(self) -> Accuracy | None:
         """What became of the accuracy, if one was asked for."""
         return (

@@ -74,7 +74,7 @@ class Newton:
         turn = np.exp(1j * self.indices)
         rate = self.module.rhs(0.0, state, self.parameters)
         turned = self.module.rhs(0.0, turn * state, self.parameters)
-        return bool(np.allclose(turned, turn * rate, rtol=1e-12, atol=0))
+        return bool(np.allclose(turned, turn * rate, rtol=1e-10, atol=0))
 
     def _solve(self, state: Array, rotates: bool) -> Root | None:
         frequency = self._mean_frequency(state) if rotates else 0.0

@@ -134,5 +134,9 @@ def climb_chunk(job: Job, plan: Plan, watcher: Watcher = lambda done: False) -> 
     }
     for name in found[0].outputs:
         values = by_point([s.outputs[name] for s in found])
-        chunk |= {name: values[:, 0]} if ":" in name else {OUTPUT_PREFIX + name: values}
+        chunk |= (
+            {name: values[:, 0]}
+            if name.startswith(SUMMARY_PREFIX)
+            else {OUTPUT_PREFIX + name: values}
+        )
     return chunk

@@ -11,24 +11,35 @@ import numpy as np
 
 from circumulant.runtime.compile.intrinsics import dual, duals, norm, value_and_slope
 
+_NUDGE = 1e-5
 _RESTORING = 3.0  # times the size of B; errors of QᵀQ could grow at twice that size
 
 
 def rates(
     base: Any, t: Any, state: Any, reals: Any, complexes: Any, work: Any, rate: Any, sizes: Any
 ) -> None:
-    """`sizes` is the base's size, work, reals, order and conformal frames; and the count."""
-    size, work_size, real_count, order, frames, count = sizes
+    """`sizes` is the base's size, work, reals, order and conformal frames; the count; and
+    whether the base takes dual numbers.
+    """
+    size, work_size, real_count, order, frames, count, is_exact = sizes
     diagonal, time, pairs = reals[real_count:], duals(work), duals(work[2:])
     changes, products = pairs[size:], work[2 + 4 * size + 2 * work_size :]
-    time[0] = t
     for m in range(count):
         q, own = state[(m + 1) * size :], rate[(m + 1) * size :]
-        for i in range(size):
-            pairs[i] = dual(state[i], q[i])
-        base(np.real(time[0]), pairs, reals, complexes, pairs[2 * size :], changes, order)
-        for i in range(size):
-            rate[i], own[i] = value_and_slope(changes[i])
+        if is_exact:
+            time[0] = t
+            for i in range(size):
+                pairs[i] = dual(state[i], q[i])
+            base(np.real(time[0]), pairs, reals, complexes, pairs[2 * size :], changes, order)
+            for i in range(size):
+                rate[i], own[i] = value_and_slope(changes[i])
+        else:
+            for side in range(-1, 2, 2):
+                for i in range(size):
+                    work[i] = state[i] + side * _NUDGE * q[i]
+                base(t, work, reals, complexes, work[size:], own if side < 0 else rate, order)
+            for i in range(size):
+                rate[i], own[i] = (rate[i] + own[i]) / 2, (rate[i] - own[i]) / (2 * _NUDGE)
         for frame in range(frames):
             _hold_frame(state[frame * (order + 2) :], own[frame * (order + 2) :], order)
 

@@ -28,15 +28,30 @@ class Tangent(Emitted):
         self.is_differentiable = False
         extra = tuple(f"{n} of the tangent vectors" for n in range(self.size - base.size))
         self.layout = replace(base.layout, variables=(*base.layout.variables, *extra))
-        frames = len(base.populations) * bool(base.layout.lead)
+        frames = len(base.layout.populations) * bool(base.layout.lead)
         real_count = len(base.constants({})[0])
-        sizes = (base.size, base.work_size, real_count, base.order, frames, count)
-        self.kernel, self.wrapping = kernel.rates, (base.kernel, base.takes_any_order, sizes)
+        sizes = (
+            base.size,
+            base.work_size,
+            real_count,
+            base.order,
+            frames,
+            count,
+            base.is_differentiable,
+        )
+        self.kernel, self.wrapping = kernel.rates, (base.kernel, base.takes_order, sizes)
         self.source = self.kernel_identity = f"{base.source}\n# {sizes}"
+        self.is_plain, self.nodes, self.groups = base.is_plain, (), base.groups
         self.module = SimpleNamespace(initial_state=self._initial_state, outputs=self._outputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tangent, (self._base, self._count, self._start)
+
+    def driver(self) -> Any:
+        return self._base.driver()
+
+    def timetables(self, parameters: Parameters, *span: Any) -> Any:
+        return self._base.timetables(parameters, *span)
 
     def diagonal(self, parameters: Parameters) -> Array:
         own = self._base.diagonal(parameters)

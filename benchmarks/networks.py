@@ -1,0 +1,135 @@
+"""A connectome beside JiTCDDE and The Virtual Brain, and growth: python benchmarks/networks.py
+
+Each side takes its fastest setting that meets the error, and is compiled beforehand. It exits 1 if
+a requirement is missed.
+"""
+
+import logging
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measure import cold, in_turns, python, ratios, table, timed
+
+import circumulant as cc
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from delay_peer import EXAMPLE, TIMES, jitcdde_solver
+
+WEIGHTS, LENGTHS, NAMES = EXAMPLE["connectome"]()
+TOLERANCES = 10 ** -np.arange(2, 11, 0.5)
+SPARSE = """
+import sys, time, numpy as np, circumulant as cc
+from scipy import sparse
+count, end = int(sys.argv[1]), float(sys.argv[2])
+random = np.random.default_rng(0)
+links = np.repeat(range(count), 20), random.integers(count, size=20 * count)
+network = {"weights": sparse.coo_array((np.full(20 * count, 0.05), links), (count, count))}
+network["parameters"] = {"Omega": random.uniform(-0.5, 0.5, count)}
+population = {"velocity": "Omega + im(incoming(Z)*exp(-I*phi))", "noise": 0.1}
+population |= {"lorentzian": {"Omega": 0.1}, "initial": {"cauchy": 0.5}}
+model = cc.load_model({"network": network, "populations": {"a": population}})
+solver = cc.build(cc.derive(model, 8, "filter", "central"))
+solver.integrate(1e-3, 1e-3)
+start = time.perf_counter()
+assert solver.integrate(end, end).outcome == "finished"
+print(time.perf_counter() - start)
+"""
+
+
+def ours(lengths):
+    model = EXAMPLE["brain"](WEIGHTS, lengths, NAMES)
+    solver = cc.build(cc.derive(model, 1, closure="pseudocumulant"))
+    return model, lambda rtol: solver.integrate(TIMES[-1], 1, rtol=rtol).variables["r"]
+
+
+def loosest(run, settings, exact, error):
+    setting = next(x for x in settings if abs(run(x) - exact).max() < error)
+    print(f"to {error:g}: {setting:.2g}", flush=True)
+    return timed(partial(run, setting))
+
+
+def virtual_brain(model, lengths):
+    """Its Numba back end for these neurons, without noise. Only its time loop is timed."""
+    from tvb.simulator import lab
+    from tvb.simulator.backend.nb_mpr import NbMPRBackend
+
+    p, count, rates = model.parameters, len(NAMES), model.network.parameters["r0"]
+    links = lab.connectivity.Connectivity(
+        weights=WEIGHTS, tract_lengths=lengths, speed=np.array([p["speed"]]),
+        region_labels=np.array(NAMES), centres=np.zeros((count, 3)),
+    )  # fmt: skip
+    simulator = lab.simulator.Simulator(
+        connectivity=links,
+        model=lab.models.MontbrioPazoRoxin(**{x: np.array([p[x]]) for x in ("eta", "Delta", "J")}),
+        coupling=lab.coupling.Linear(a=np.array([p["G"]])),
+        integrator=lab.integrators.HeunStochastic(
+            dt=0.1, noise=lab.noise.Additive(nsig=np.zeros(1))
+        ),
+        monitors=[lab.monitors.Raw()],
+    ).configure()
+    template = '<%include file="nb-montbrio.py.mako"/>'
+    loop = NbMPRBackend().build_py_func(
+        template, {"compatibility_mode": False, "sim": simulator}, "integrate"
+    )
+
+    def run(step):
+        lags, steps = np.rint(lengths / p["speed"] / step).astype(np.int32), round(TIMES[-1] / step)
+        r, v = np.zeros((2, count, (past := lags.max() + 1) + steps))
+        r[:, :past], v[:, :past] = rates[:, None], -p["Delta"] / (2 * np.pi * rates[:, None])
+        loop(
+            count,
+            step,
+            steps,
+            past,
+            r,
+            v,
+            WEIGHTS,
+            lags,
+            simulator.model.spatial_parameter_matrix.T,
+            None,
+        )
+        return r[:, past - 1 :: round(1 / step)].T
+
+    return run
+
+
+def peers():
+    model, own = ours(LENGTHS)
+    exact, peer = own(1e-12), jitcdde_solver(model, WEIGHTS, LENGTHS)
+    for error in (1e-4, 1e-6):
+        sides = (loosest(run, TOLERANCES, exact, error) for run in (own, peer))
+        yield f"to {error:g}, beside JiTCDDE", *in_turns(*sides, 3), 10 if error < 1e-5 else None
+    # It rounds delays to its step, so both sides get delays that need no rounding.
+    model, own = ours(LENGTHS.round())
+    exact, peer = own(1e-12), virtual_brain(model, LENGTHS.round())
+    sides = (
+        loosest(own, TOLERANCES, exact, 1e-3),
+        loosest(peer, 1 / (10 * np.array([5, 10, 20, 40, 70, 100, 200, 400])), exact, 1e-3),
+    )
+    yield "to 0.001, beside The Virtual Brain", *in_turns(*sides, 3), 3
+
+
+def growth():
+    few, many = in_turns(
+        *(partial(cold, "-c", SPARSE, count, "1e-3") for count in ("3", "1000")), 3
+    )
+    small, large = (python("-c", SPARSE, count, "20") for count in ("1000", "10000"))
+    rows = [
+        ("from an empty cache, 1000 nodes over 3", many / few, 1.25),
+        ("time, 10,000 nodes over 1000", float(large[2]) / float(small[2]), 15),
+        ("memory, likewise", large[1] / small[1], 15),
+        ("memory of 10,000 nodes at order 8, in MB", large[1], 1000),
+    ]
+    table(
+        ("20 links a node", "found", "limit"), ((name, f"{x:.3g}", most) for name, x, most in rows)
+    )
+    return all(x <= most for _, x, most in rows)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    with warnings.catch_warnings(action="ignore"):
+        sys.exit(0 if all([ratios("76 regions", list(peers())), growth()]) else 1)
