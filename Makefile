@@ -43,6 +43,7 @@ benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/dynamics.py
 	$(BIN)/python benchmarks/networks.py
+	$(BIN)/python benchmarks/exports.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

@@ -8,12 +8,13 @@ from types import MappingProxyType
 from sympy import Expr, Symbol
 
 from circumulant.codegen.emit.assembly import assembly_source
-from circumulant.codegen.emit.module import emit
+from circumulant.codegen.emit.module import BACKENDS, emit
 from circumulant.codegen.emit.templates import with_inputs
+from circumulant.codegen.export.files import LANGUAGES, export
 from circumulant.codegen.show.display import Display
 from circumulant.codegen.show.explicit import Explicit, write_out
 from circumulant.codegen.system import System, derive_for_emitting
-from circumulant.core.errors import InputError
+from circumulant.core.errors import InputError, unknown
 from circumulant.core.model.stable import stabilized
 from circumulant.core.model.types import Model
 from circumulant.core.model.wiring import Wiring
@@ -84,8 +85,19 @@ class Equations:
     def json(self, *, coordinates: str = "complex", general: bool = False) -> str:
         return Display(self._system, coordinates, general).json()
 
+    def files(self, backend: str = "numpy", name: str = "chain") -> dict[str, str]:
+        """A standalone solver for "numpy", "numba", "jax", "matlab" or "c", by the files' names."""
+        if backend in BACKENDS:
+            return {f"{name}.py": self._module(backend)}
+        if backend not in LANGUAGES:
+            raise InputError(unknown("backend", backend, [*BACKENDS, *LANGUAGES]))
+        return export(self._system.recipe.whole, backend, name)
+
     def source(self, backend: str = "numpy") -> str:
-        """The text of a standalone solver module, for "numpy" or "numba"."""
+        """The text of the first of those files. Only C has another, its header."""
+        return next(iter(self.files(backend).values()))
+
+    def _module(self, backend: str) -> str:
         recipe = self._system.recipe
         if (whole := recipe.model.whole) and backend == "numba":
             raise InputError("a network, delays or a distribution are emitted for --backend numpy")

@@ -37,7 +37,8 @@ class Recipe:
                 )
             if not isinstance(count, Integral) or not 1 <= count <= limits.GROUPS:
                 raise InputError(
-                    f"the quadrature must be whole, from 1 to the limit of {limits.GROUPS}, not {count!r}"
+                    f"the quadrature must be whole, from 1 to the limit of {limits.GROUPS}, not "
+                    f"{count!r}"
                 )
 
     @property

@@ -13,7 +13,7 @@ GROUPS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 
 
 def contour_shift(count: int) -> float:
-    """More groups bear a larger one. It magnifies their errors by exp(shift²/2), so it is capped."""
+    """More groups bear a larger one. It magnifies errors by exp(shift²/2), so it is capped."""
     return round(min(0.62 * math.sqrt(count), 3.2), 2)
 
 

@@ -1,5 +1,6 @@
 """Commands that derive: equations, relations, prove, generate and verify; and models."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from circumulant.commands.console import CHECK_FAILED, progress_bar, say, say_js
 from circumulant.commands.stopping import keep
 from circumulant.core.errors import InputError, unknown
 
+_SUFFIXES = {"c": ".c", "matlab": ".m"}
 _FORMATS = ("text", "latex", "json")
 Format = Annotated[str, Option("--format", metavar="NAME", help="text, latex or json.")]
 
@@ -110,25 +112,32 @@ def _require_format(form: str) -> None:
 
 def generate(
     model: o.ModelName,
-    output: Annotated[Path, Option(metavar="FILE.py", help="The module to write.")],
+    output: Annotated[Path, Option(metavar="FILE", help="The .py, .c or .m file to write.")],
     order: o.Order = 2,
     stabilizer: o.Stabilizer = "none",
     closure: o.Closure = "zero",
     values: o.Settings = None,
     quadrature: o.Quadrature = None,
-    backend: o.Backend = "numpy",
+    backend: Annotated[
+        str, Option(metavar="NAME", help="numpy, numba, jax, c or matlab.")
+    ] = "numpy",
 ) -> None:
-    """Write a standalone solver module."""
+    """Write a standalone solver."""
     from circumulant.core.files import check_output, output_file
 
-    check_output(output, [".py"])
-    source = _derived(model, order, stabilizer, closure, values, quadrature).source(backend)
+    check_output(output, [_SUFFIXES.get(backend, ".py")])
+    if backend == "c":
+        check_output(output.with_suffix(".h"))
+    derived = _derived(model, order, stabilizer, closure, values, quadrature)
 
-    def save(path: Path) -> None:
+    def save(text: str, path: Path) -> None:
         with output_file(path) as file:
-            file.write(source.encode())
+            file.write(text.encode())
 
-    keep(save, output)
+    source, *headers = derived.files(backend, output.stem).values()
+    keep(partial(save, source), output)
+    for header in headers:
+        keep(partial(save, header), output.with_suffix(".h"))
 
 
 def verify(
@@ -141,9 +150,9 @@ def verify(
     module: Annotated[
         Path | None,
         Option(
-            metavar="FILE.py",
-            help="Check this emitted module, whose order, stabilizer and closure become the "
-            "defaults. The file is run as Python: give only one that you trust.",
+            metavar="FILE",
+            help="Check this emitted solver, whose order, stabilizer and closure become the "
+            "defaults. The file is run: give only one that you trust.",
         ),
     ] = None,
 ) -> None:

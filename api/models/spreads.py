@@ -27,8 +27,10 @@ def _settled(model: Model, population: Population) -> Population:
         ):
             if population.spread:
                 raise width.span.error(
-                    f"the residue rule fails for the Lorentzian {name}, which then needs groups, as "
-                    f"{population.spread.parameter} does; the limit is one such parameter in a population"
+                    f"the residue rule fails for the Lorentzian {name}, which then needs groups, "
+                    "as "
+                    f"{population.spread.parameter} does; the limit is one such parameter in a "
+                    "population"
                 )
             others = {key: x for key, x in population.lorentzian.items() if key != name}
             population = replace(
@@ -50,7 +52,8 @@ def _settled(model: Model, population: Population) -> Population:
     ):
         if use in node.uses:
             raise node.span.error(
-                f"the {spread.kind} {spread.parameter} differs between oscillators, so it cannot enter {node.span.text}"
+                f"the {spread.kind} {spread.parameter} differs between oscillators, so it cannot "
+                f"enter {node.span.text}"
             )
     if use not in population.velocity.uses | population.noise.uses:
         raise spread.width.span.error(

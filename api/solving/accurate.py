@@ -163,7 +163,8 @@ class Request:
         if climb.best.verdict == verdicts.IMPOSSIBLE_START:
             j, population = np.argwhere(ladder.moments[0].T > 1 + 1e-9)[0]
             reason += (
-                f": |a{j + 1}| of population {search.plan.probe and search.plan.probe.layout.populations[population]} is "
+                f": |a{j + 1}| of population "
+                f"{search.plan.probe and search.plan.probe.layout.populations[population]} is "
                 f"{ladder.moments[0, population, j]:.6g}, above 1. A short list of cumulants "
                 "seldom belongs to one; take a mixture of bunches, or a normal state"
             )

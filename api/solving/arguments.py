@@ -77,7 +77,8 @@ def parameter_values(
     """Every parameter's value, checked. Those in `axes` broadcast to their grid."""
     for name in (model.network.parameters if model.network else {}).keys() & {*(given or ())}:
         raise InputError(
-            f"{name} has a value for each node; to change them all, multiply it by another parameter"
+            f"{name} has a value for each node; to change them all, multiply it by another "
+            "parameter"
         )
     chosen = overrides(given, defaults)
     for name in chosen.keys() & axes.keys():

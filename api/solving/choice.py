@@ -52,7 +52,8 @@ def candidates(
         return found
     if start:
         raise InputError(
-            "the groups of a saved run cannot be refined: in place of --accuracy, give its --quadrature"
+            "the groups of a saved run cannot be refined: in place of --accuracy, give its "
+            "--quadrature"
         )
     # Each rung has more groups too.
     ladders = [each.orders[:1] * len(GROUPS) if each.is_exact else each.orders for each in found]

@@ -37,7 +37,8 @@ def saved_past(run: Run, model: Model) -> tuple[dict[str, Array], Array]:
         coarser = make_interp_spline(times, values, max(degree - 2, 0))
         if (doubt := abs(spline(late) - coarser(late)).max(initial=0)) > _NEGLIGIBLE:
             warn(
-                f"the saved samples give the past of {port.origin.span.text} only to about {doubt:.0e}; save it with a shorter --sample"
+                f"the saved samples give the past of {port.origin.span.text} only to about "
+                f"{doubt:.0e}; save it with a shorter --sample"
             )
     return past, times
 
@@ -64,5 +65,6 @@ def _sent(node: Node, run: Run, model: Model) -> Array:
         return np.broadcast_to(evaluate(node, values, inputs), (len(run.time), count))
     except KeyError:
         raise node.span.error(
-            "the saved run does not hold the past of this; make it a definition, and an output of the same name"
+            "the saved run does not hold the past of this; make it a definition, and an output of "
+            "the same name"
         ) from None

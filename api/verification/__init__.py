@@ -27,6 +27,7 @@ from circumulant.verification.exact import (
     stabilizer_checks,
     unstabilized,
 )
+from circumulant.verification.foreign import Foreign
 from circumulant.verification.modules import load_module
 from circumulant.verification.numeric import numeric_checks
 from circumulant.verification.report import Report, Verdict
@@ -42,7 +43,7 @@ def verify(
 ) -> Report:
     """Check the equations exactly, and their emitted modules numerically.
 
-    With `module`, the numeric checks are of that file instead. It is run, as Python.
+    With `module`, the numeric checks are of that file instead. It is run.
     """
     return Report(tuple(verdicts(equations, parameters, module and load_module(Path(module)))))
 
@@ -53,6 +54,8 @@ def verdicts(equations: Equations, parameters: Any, module: Any = None) -> Itera
     problem = Problem(recipe_of(equations))
     values = problem.values(parameters, {})
     system = system_of(equations)
+    if isinstance(module, Foreign) and problem.emitted.is_plain:
+        module.stand_for(Problem(problem.recipe, "numpy").emitted.module)
     if not problem.emitted.is_plain:
         yield from assembly_checks(problem, values, module)
         # On its own, a unit's ports are variables like any other.

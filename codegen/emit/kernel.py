@@ -10,7 +10,7 @@ from circumulant.codegen.symbolic.program import Assignment, J, Program, Schedul
 from circumulant.codegen.system import Rate, System
 
 # Up to here a convolution is emitted entry by entry, so that the compiler unrolls each sum.
-_LONGEST_UNROLLED = 24
+UNROLLED = 24
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,21 @@ def build_kernel(system: System, program: Program) -> Kernel:
     ]
     if system.region != 0:
         rates.append(Assignment(program.work[0], system.region))
-    whole, hoister = system.recipe.model.whole, _Hoister(program)
-    first_port = len(rates) - (len(system.variables) - len(whole.variables) if whole else 0)
+    whole = system.recipe.model.whole
+    ports = len(system.variables) - len(whole.variables) if whole else 0
+    kernel = kernel_of(program, rates, ports)
+    body = replace(kernel.body, assignments=_unrolled(kernel.body.assignments))
+    return replace(kernel, body=body, sending=_unrolled(kernel.sending))
+
+
+def kernel_of(program: Program, rates: list[Assignment], ports: int = 0) -> Kernel:
+    """The last `ports` of the rates are those that a unit sends."""
+    hoister, first_port = _Hoister(program), len(rates) - ports
     body, sending = (
         tuple(
-            unrolled
+            hoister.rewritten(assignment)
             for assignment in program.schedule(results).assignments
             if assignment.target not in program.constants
-            for unrolled in _unrolled(hoister.rewritten(assignment))
         )
         for results in (rates[:first_port], rates[first_port:])
     )
@@ -75,9 +82,13 @@ def _holder(assignment: Assignment) -> Expr:
     return assignment.target.base if assignment.indices else assignment.target
 
 
-def _unrolled(assignment: Assignment) -> list[Assignment]:
+def _unrolled(assignments: tuple[Assignment, ...]) -> tuple[Assignment, ...]:
+    return tuple(entry for assignment in assignments for entry in _by_entry(assignment))
+
+
+def _by_entry(assignment: Assignment) -> list[Assignment]:
     indices, value = assignment.indices, assignment.value
-    if not (indices and isinstance(value, algebra.Convolution)) or len(indices) > _LONGEST_UNROLLED:
+    if not (indices and isinstance(value, algebra.Convolution)) or len(indices) > UNROLLED:
         return [assignment]
     return [
         Assignment(assignment.target.xreplace(at), value.xreplace(at))

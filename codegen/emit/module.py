@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import sympy
-from sympy import Basic, Expr, Indexed, IndexedBase
+from sympy import Expr, IndexedBase
 
 from circumulant.codegen.emit.kernel import build_kernel, diagonal
 from circumulant.codegen.emit.printer import Printer, indented, span
 from circumulant.codegen.emit.starts import distribution
+from circumulant.codegen.emit.tangent import tangent_of
 from circumulant.codegen.emit.templates import render
 from circumulant.codegen.methods.registry import CLOSURES
-from circumulant.codegen.symbolic import algebra
 from circumulant.codegen.symbolic.program import Assignment, Schedule
 from circumulant.codegen.system import System
 from circumulant.core import limits, orders
@@ -47,7 +47,7 @@ class _Emitter:
         bodies = {
             "initial": self.initial_state(),
             "rhs": self.function(rates),
-            "tangent": self.tangent(rates),
+            "tangent": self.function(tangent_of(self.program, rates)),
             "diagonal": self.function(self.program.schedule(diagonal(self.system, stiff))),
             "outputs": self.outputs(),
             "region": self.region(),
@@ -109,31 +109,6 @@ class _Emitter:
         schedule = self.program.schedule(results)
         needed = schedule.assignments[: len(schedule.assignments) - len(results)]
         return self.function(replace(schedule, assignments=needed), expressions)
-
-    def tangent(self, rates: Schedule) -> list[str]:
-        """Forward differentiation: after each assignment, its change along `direction`."""
-        program = self.program
-        changes: dict[Basic, Any] = {program.state: program.direction, program.rate: program.rate}
-        changes |= {base: program.array(f"d_{base}") for base in rates.lengths}
-
-        def change_of(leaf: Expr) -> Expr:
-            if isinstance(leaf, Indexed):
-                return changes[leaf.base][leaf.indices]
-            return changes.get(leaf, sympy.S.Zero)
-
-        assignments = []
-        for assignment in rates.assignments:
-            target, change = assignment.target, algebra.differential(assignment.value, change_of)
-            if not target.has(program.rate):
-                assignments.append(assignment)
-            if change != 0:
-                if not isinstance(target, Indexed):
-                    changes[target] = sympy.Symbol(program.fresh(f"d_{target}"))
-                assignments.append(Assignment(change_of(target), change, assignment.indices))
-        results = [entry for entry in assignments if entry.target.has(program.rate)]
-        pruner = program.fork()
-        pruner.assignments = [entry for entry in assignments if entry not in results]
-        return self.function(pruner.schedule(results))
 
     def outputs(self) -> list[str]:
         named = {symbol.name: symbol for symbol in self.system.variables} | {**self.system.outputs}

@@ -38,6 +38,7 @@ class Printer(StrPrinter):
     """Prints loops over j as such, or as NumPy slices if `vectorize` and no recurrence forbids."""
 
     printmethod = None  # or Indexed would print itself
+    reserved = _RESERVED
 
     def __init__(self, program: Program) -> None:
         super().__init__()
@@ -52,17 +53,27 @@ class Printer(StrPrinter):
             program.work: "work",
             program.direction: "direction",
         }
-        self._used = set(_RESERVED)
+        self._used = set(self.reserved)
 
     def identifier(self, symbol: Basic) -> str:
         if symbol not in self._identifiers:
-            name = ascii_name(symbol.name)
-            name = f"v{name}" if name.startswith("_") else name
-            while name in self._used:
+            name = self.spelling(symbol.name)
+            while not self.is_free(name):
                 name += "_"
             self._used.add(name)
             self._identifiers[symbol] = name
         return self._identifiers[symbol]
+
+    def spelling(self, name: str) -> str:
+        name = ascii_name(name)
+        return f"v{name}" if name.startswith("_") else name
+
+    def is_free(self, name: str) -> bool:
+        return name not in self._used
+
+    def is_loop(self, assignment: Assignment) -> bool:
+        """Whether it must be done for one j at a time."""
+        return assignment.is_recurrence or any(x.has(J) for x in assignment.value.atoms(PoleMean))
 
     def lines(self, assignments: Iterable[Assignment]) -> list[str]:
         lines: list[str] = []
@@ -71,7 +82,7 @@ class Printer(StrPrinter):
             indices = assignment.indices
             if indices is None:
                 lines += self._statement(assignment)
-            elif self.vectorize and not assignment.is_recurrence:
+            elif self.vectorize and not self.is_loop(assignment):
                 if _reads_index(assignment.value) and column != indices:
                     lines.append(f"j = _column({_range(indices)}, shape)")
                     column = indices
@@ -170,7 +181,7 @@ class Printer(StrPrinter):
             return f"1/{self.parenthesize(sympy.Pow(base, -exponent), PRECEDENCE['Mul'], False)}"
         operand = self.parenthesize(base, PRECEDENCE["Pow"], strict=False)
         if base.is_Rational:
-            operand = f"np.float64({_decimal(base)})" if self.vectorize else f"({_decimal(base)})"
+            operand = f"np.float64({decimal(base)})" if self.vectorize else f"({decimal(base)})"
         if not self.vectorize and exponent.is_Integer and exponent <= _LONGEST_PRODUCT:
             return f"({'*'.join([operand] * int(exponent))})"
         return f"{operand}**{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
@@ -178,11 +189,11 @@ class Printer(StrPrinter):
     def _print_Mul(self, product: Expr) -> str:
         number, rest = product.as_coeff_Mul()
         if number.is_Rational and _is_long(number):
-            return f"{_decimal(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
+            return f"{decimal(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
         return str(super()._print_Mul(product))
 
     def _print_Rational(self, number: Expr) -> str:
-        return _decimal(number) if _is_long(number) else str(number)
+        return decimal(number) if _is_long(number) else str(number)
 
     _print_Integer = _print_Rational
 
@@ -228,7 +239,7 @@ def _range(indices: range) -> str:
     return f"range({indices.start}, {orders.spelled(indices.stop)}{step})"
 
 
-def _decimal(number: Expr) -> str:
+def decimal(number: Expr) -> str:
     if not math.isfinite(value := float(number)):
         raise InputError("a coefficient of the equations is outside the range of double precision")
     return repr(value)

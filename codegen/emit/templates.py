@@ -20,8 +20,10 @@ def render(template: str, context: Mapping[str, Any]) -> str:
     )
     environment.filters["literal"] = ascii
     environment.filters["sized"] = orders.spelled
-    environment.filters["body"] = lambda lines: "\n".join(f"    {line}" for line in lines)
-    return environment.get_template(f"{template}.py.jinja").render(context)
+    environment.filters["body"] = lambda lines: "\n".join(f"    {line}".rstrip() for line in lines)
+    return environment.get_template(f"{template}{'' if '.' in template else '.py'}.jinja").render(
+        context
+    )
 
 
 def with_inputs(source: str, inputs: Mapping[str, Recording]) -> str:

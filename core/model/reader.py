@@ -168,7 +168,8 @@ class _Reader:
         if spreads and spreads[0].parameter in lorentzian:
             raise document.error(
                 key,
-                f"{spreads[0].parameter} has two distributions; for their convolution, add two parameters",
+                f"{spreads[0].parameter} has two distributions; for their convolution, add two "
+                "parameters",
             )
         return next(iter(spreads), None)
 

@@ -168,7 +168,8 @@ class _Builder:
                 self.lags[f"lag of {name}"] = lag
                 for time in (x for x in walk(origin.args[0]) if x.kind == "time"):
                     raise time.span.error(
-                        "what is delayed may not hold t or an input; write that with t - tau outside"
+                        "what is delayed may not hold t or an input; write that with t - tau "
+                        "outside"
                     )
             below = [
                 port.level for port in self.ports.values() if ("variable", port.name) in source.uses

@@ -19,11 +19,12 @@ from circumulant.core.types import Array
 Rows = list[tuple[int, list[str]]]
 
 _PLAIN = re.compile(r"[-+0-9.eE ]*")
+_HEADING = re.compile(r"(?!inf\b)[^\W\d]\w*( ?[(\[].*| \D+)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d|#[A-Z]")
 
 
 def read_matrix(path: Path, role: str) -> Matrix:
-    """Of several arrays in a file, it takes that behind a colon in the name, or that of the `role`."""
+    """Of several arrays, it takes the one named behind a colon, or else after its `role`."""
     name, colon, chosen = path.name.rpartition(":")
     if colon and name.lower().endswith((".mat", ".npz")):
         path = path.with_name(name)
@@ -175,11 +176,8 @@ def _square(rows: Rows) -> Matrix:
 
 def _column(lines: list[tuple[int, str]]) -> tuple[Array, tuple[str, ...]]:
     rows = _split(lines, _separators(lines)[0])
-    rows = rows[
-        len(rows) > 1
-        and not _is_value(rows[0][1][-1])
-        and not _STARTS_AS_NUMBER.match(rows[0][1][-1]) :
-    ]
+    if len(rows) > 1 and _HEADING.fullmatch(rows[0][1][-1]) and not _is_value(rows[0][1][-1]):
+        del rows[0]
     firsts = [cells[0] for _, cells in rows]
     has_labels = len(rows[-1][1]) == 2 and (_counts(firsts) or not any(map(_is_value, firsts)))
     table = _numbers([(number, cells[has_labels:]) for number, cells in rows])
@@ -198,7 +196,8 @@ def _numbers(rows: Rows) -> Array:
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise InputError(
-                f"line {number} has {len(cells)} numbers, and line {rows[0][0]} has {len(rows[0][1])}"
+                f"line {number} has {len(cells)} numbers, and line {rows[0][0]} has "
+                f"{len(rows[0][1])}"
             )
         try:
             if not _PLAIN.fullmatch("".join(cells)):

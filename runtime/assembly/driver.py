@@ -99,7 +99,8 @@ class Driver:
         self._longest, self._basis = lags.max(initial=0), np.zeros((POINTS, POINTS))
         fields = {
             "channels": len(channels), "newest": len(ends), "first": len(ends), "tolerance": rtol,
-            "basis": self._basis.ctypes.data, "read_at": math.nan, "shortest": lags.min(initial=math.inf),
+            "basis": self._basis.ctypes.data, "read_at": math.nan,
+            "shortest": lags.min(initial=math.inf),
         }  # fmt: skip
         for name, value in fields.items():
             self._past[name] = value

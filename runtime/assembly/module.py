@@ -82,7 +82,8 @@ class Assembled(Emitted):
             1,
         )
         self.module = SimpleNamespace(
-            PARAMETERS=whole.PARAMETERS, SIZE=whole.SIZE, rhs=whole.rhs, jacobian=getattr(whole, "jacobian", None),
+            PARAMETERS=whole.PARAMETERS, SIZE=whole.SIZE, rhs=whole.rhs,
+            jacobian=getattr(whole, "jacobian", None),
             initial_state=self._initial_state, outputs=self._outputs,
         )  # fmt: skip
 

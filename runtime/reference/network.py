@@ -35,7 +35,7 @@ def attempts(
     max_step: float,
     progress: Progress,
 ) -> Iterator[tuple[str, Iterator[Array]]]:
-    """Ever finer solutions. A sample has each node's order parameters, then each quantity by node."""
+    """Ever finer solutions. A sample has the order parameters, then each quantity, by node."""
     for n, size in enumerate(_SIZES):
         system = _Equations(model, values, size)
         chain = f"the moment chain with {size} modes" if system.modes > 1 else "a Riccati equation"
