@@ -14,6 +14,7 @@ import circumulant as cc
 from circumulant.codegen.methods import registry, stabilizers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALKTHROUGHS = ("tutorial", "gallery", "proofs", "bifurcations", "networks", "exports")
 SHARED_LEAVES = ("circumulant.core",)
 
 
@@ -69,9 +70,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/proofs.md", "docs/bifurcations.md"]
-)
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in WALKTHROUGHS)])
 def test_the_commands_of_a_page(cli, tmp_path, page):
     for model in blocks(page, "(?:toml|ini)"):
         (tmp_path / re.match(r"# (\S+)", model)[1]).write_text(model, "utf-8")

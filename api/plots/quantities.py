@@ -1,15 +1,20 @@
 """The quantities of a result that a table or a plot shows. Free of Matplotlib."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from circumulant.analyses.branches import Branch
 from circumulant.core.errors import InputError, unknown
 from circumulant.core.types import Array
 from circumulant.runtime.results.content import SUMMARIES, summary_names
 from circumulant.runtime.results.values import Run, Sweep
+
+if TYPE_CHECKING:
+    from circumulant.analyses.branches import Branch
 
 Show = str | Sequence[str] | None
 
@@ -46,7 +51,7 @@ def require_known(show: Show, populations: Iterable[str], names: Iterable[str]) 
 
 def quantities(result: Run | Sweep | Branch, show: Show = None) -> dict[str, Quantity]:
     """Those that `show` picks, or else each |Z|, and each variable and output once."""
-    if isinstance(result, Branch):
+    if not isinstance(result, Run | Sweep):
         z = np.array([state.cumulants[:, 0] for state in result.states])
         names = result.states[0].variables
         named = {name: np.array([s.variables[name] for s in result.states]) for name in names}

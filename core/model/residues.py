@@ -7,6 +7,7 @@ import numpy as np
 
 from circumulant.core.model.probe import Probe
 from circumulant.core.model.structure import highest_harmonic
+from circumulant.core.model.tree import Node
 from circumulant.core.model.types import Model, Population
 
 
@@ -30,5 +31,19 @@ def is_plainly_fit(model: Model, population: Population, parameter: str) -> bool
         return False
     if any(("parameter", parameter) in node.uses for node in population.damping_sources):
         return False
+    if not _has_fixed_factor(population.velocity, parameter, population):
+        return False
     factor = factor_of(model, population, parameter, {})
     return bool((factor >= -1e-12).all() or (factor <= 1e-12).all())
+
+
+def _has_fixed_factor(node: Node, parameter: str, population: Population) -> bool:
+    """Constants times a function of the phase alone: no value of theirs gives that two signs."""
+    holders = [arg for arg in node.args if ("parameter", parameter) in arg.uses]
+    if node.kind not in ("sum", "definition", "product") or len(holders) != 1:
+        return node.kind == "parameter"
+    distributed = {("parameter", name) for name in population.lorentzian}
+    factors = (arg for arg in node.args if node.kind == "product" and arg not in holders)
+    return _has_fixed_factor(holders[0], parameter, population) and all(
+        x.kinds == {"phase"} or (x.is_constant and not x.uses & distributed) for x in factors
+    )

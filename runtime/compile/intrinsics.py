@@ -1,16 +1,28 @@
 """What compiled code can do beyond plain Python. These run while it is being translated."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
-from llvmlite import ir
+# Without a compiler nothing is translated, but the modules that hold compiled code still load.
+with suppress(ImportError):
+    from llvmlite import ir
 
-from circumulant.runtime.compile.numbers import INT, INT64, REAL, Dual, Kind, complex_of, converted
-from circumulant.runtime.compile.pointers import ADDRESS, Fields, Pointer
+    from circumulant.runtime.compile.numbers import (
+        INT,
+        INT64,
+        REAL,
+        Dual,
+        Kind,
+        complex_of,
+        converted,
+    )
+    from circumulant.runtime.compile.pointers import ADDRESS, Fields, Pointer
 
-# A C function of (t, state, reals, complexes, work, rate), all in lanes, and of the order.
-KERNEL = ir.FunctionType(ir.VoidType(), [*[ADDRESS] * 6, INT64])
+    # A C function of (t, state, reals, complexes, work, rate), all in lanes, and of the order.
+    KERNEL = ir.FunctionType(ir.VoidType(), [*[ADDRESS] * 6, INT64])
+
 INTRINSICS: set[Callable[..., Any]] = set()
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -29,7 +29,6 @@ CHAINED = {"d0": "t"} | {f"d{n}": f"sin(d{n - 1})" for n in range(1, 100)}
         document("9^9^9^9"),
         document("((1 + t)^100)^100"),
         document("t^150 * t^150"),
-        document("(w + t + cos(phi) + sin(phi + t))^8", {"w": 1}, lorentzian={"w": 1}),
     ],
 )
 def test_limits_of_a_model(model):

@@ -95,8 +95,6 @@ def test_verify_keeps_to_where_the_model_is_defined_or_names_the_expression():
     assert not report.passed and "sqrt(1e-9 - t) in variables.y0.rate has no finite" in str(report)
 
 
-def test_messages_tell_the_truth():
+def test_a_state_at_rest_has_no_frequency():
     state = cc.steady(cc.derive(cc.load_model("kuramoto"), 4), {"K": 0.7})
     assert state.frequency == 0
-    with pytest.raises(cc.InputError, match="another model"):
-        built(document("w + sin(2*phi)", {"w": 0}, lorentzian={"w": 1}))

@@ -98,22 +98,28 @@ def test_what_would_be_silently_wrong_is_refused(velocity, population, message):
 
 
 @pytest.mark.parametrize(
-    ("velocity", "noise", "message"),
+    ("velocity", "noise"),
     [
-        ("w + sin(2*phi)", 0, "the term sin(2*phi) has a higher harmonic"),
-        ("w", "cos(2*phi)", "the term cos(2*phi) has a higher harmonic"),
-        ("1 + w*cos(phi)", 0, "the sign of its factor in w*cos(phi) is unknown"),
-        ("w*(1 + b*cos(phi))", 0, "sign of its factor"),
-        ("w*cos(t)", 0, "sign of its factor"),
-        ("w^2", 0, "linearly"),
-        ("abs(w)", 0, "linearly"),
-        ("w", "w", "velocity only"),
-        ("1", 0, "does not enter"),
+        ("w + sin(2*phi)", 0),
+        ("w", "cos(2*phi)"),
+        ("1 + w*cos(phi)", 0),
+        ("w*(1 + b*cos(phi))", 0),
+        ("w*cos(t)", 0),
+        ("w*(20 - t)", 0),
+        ("w^2", 0),
+        ("abs(w)", 0),
+        ("w + step(w)", 0),
+        ("w", "w"),
     ],
 )
-def test_a_lorentzian_is_refused_where_the_residue_rule_fails(velocity, noise, message):
-    with pytest.raises(cc.InputError, match=rf"{re.escape(message)}.*Cauchy noise"):
-        equations(velocity, {"w": 1, "b": 0.5}, noise=noise, lorentzian={"w": 0.1})
+def test_a_lorentzian_takes_groups_where_the_residue_rule_fails(velocity, noise):
+    derived = equations(velocity, {"w": 1, "b": 0.5}, noise=noise, lorentzian={"w": 0.1})
+    assert module_of(derived).GROUPS == 24
+
+
+def test_a_lorentzian_that_does_nothing_is_refused():
+    with pytest.raises(cc.InputError, match="does not enter"):
+        equations("1", {"w": 1}, lorentzian={"w": 0.1})
 
 
 @pytest.mark.parametrize(

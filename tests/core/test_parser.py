@@ -85,7 +85,8 @@ def compiles_or_is_refused(text, lorentzian):
     except cc.InputError as error:
         assert "populations.a" in str(error)
     else:
-        assert compile(derived.source("numba"), "emitted", "exec").co_names
+        backend = "numpy" if model.has_groups else "numba"
+        assert compile(derived.source(backend), "emitted", "exec").co_names
         assert "dkappa2/dt" in derived.text()
 
 

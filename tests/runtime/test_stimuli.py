@@ -195,7 +195,6 @@ def test_sympy_functions():
         ("step(sin(phi))", "not a trigonometric polynomial"),
         ("pulse(t, 1)", "pulse\\(t, start, stop\\)"),
         ("step(t, 1)", "takes one argument"),
-        ("eta + step(eta)", "must enter the velocity linearly"),
     ],
 )
 def test_refusals(velocity, message):
