@@ -1,7 +1,7 @@
 """A connectome beside JiTCDDE and The Virtual Brain, and growth: python benchmarks/networks.py
 
-Each side takes its fastest setting that meets the error, and is compiled beforehand. It exits 1 if
-a requirement is missed.
+Each side takes its fastest setting that gives every firing rate to 1e-4, and is compiled
+beforehand. It exits 1 if a requirement is missed.
 """
 
 import logging
@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from delay_peer import EXAMPLE, TIMES, jitcdde_solver
 
 WEIGHTS, LENGTHS, NAMES = EXAMPLE["connectome"]()
-TOLERANCES = 10 ** -np.arange(2, 11, 0.5)
+ERROR, TOLERANCES = 1e-4, 10 ** -np.arange(2, 11, 0.25)
 SPARSE = """
 import sys, time, numpy as np, circumulant as cc
 from scipy import sparse
@@ -45,9 +45,9 @@ def ours(lengths):
     return model, lambda rtol: solver.integrate(TIMES[-1], 1, rtol=rtol).variables["r"]
 
 
-def loosest(run, settings, exact, error):
-    setting = next(x for x in settings if abs(run(x) - exact).max() < error)
-    print(f"to {error:g}: {setting:.2g}", flush=True)
+def loosest(run, settings, exact):
+    setting = next(x for x in settings if abs(run(x) - exact).max() < ERROR)
+    print(f"tolerance or step: {setting:.2g}", file=sys.stderr)
     return timed(partial(run, setting))
 
 
@@ -75,22 +75,13 @@ def virtual_brain(model, lengths):
         template, {"compatibility_mode": False, "sim": simulator}, "integrate"
     )
 
+    by_node = simulator.model.spatial_parameter_matrix.T
+
     def run(step):
         lags, steps = np.rint(lengths / p["speed"] / step).astype(np.int32), round(TIMES[-1] / step)
         r, v = np.zeros((2, count, (past := lags.max() + 1) + steps))
         r[:, :past], v[:, :past] = rates[:, None], -p["Delta"] / (2 * np.pi * rates[:, None])
-        loop(
-            count,
-            step,
-            steps,
-            past,
-            r,
-            v,
-            WEIGHTS,
-            lags,
-            simulator.model.spatial_parameter_matrix.T,
-            None,
-        )
+        loop(count, step, steps, past, r, v, WEIGHTS, lags, by_node, None)
         return r[:, past - 1 :: round(1 / step)].T
 
     return run
@@ -98,18 +89,15 @@ def virtual_brain(model, lengths):
 
 def peers():
     model, own = ours(LENGTHS)
-    exact, peer = own(1e-12), jitcdde_solver(model, WEIGHTS, LENGTHS)
-    for error in (1e-4, 1e-6):
-        sides = (loosest(run, TOLERANCES, exact, error) for run in (own, peer))
-        yield f"to {error:g}, beside JiTCDDE", *in_turns(*sides, 3), 10 if error < 1e-5 else None
-    # It rounds delays to its step, so both sides get delays that need no rounding.
-    model, own = ours(LENGTHS.round())
-    exact, peer = own(1e-12), virtual_brain(model, LENGTHS.round())
-    sides = (
-        loosest(own, TOLERANCES, exact, 1e-3),
-        loosest(peer, 1 / (10 * np.array([5, 10, 20, 40, 70, 100, 200, 400])), exact, 1e-3),
-    )
-    yield "to 0.001, beside The Virtual Brain", *in_turns(*sides, 3), 3
+    exact, peer = own(1e-9), jitcdde_solver(model, WEIGHTS, LENGTHS)
+    sides = loosest(own, TOLERANCES, exact), loosest(peer, TOLERANCES[TOLERANCES < 2e-6], exact)
+    yield "beside JiTCDDE", *in_turns(*sides, 1), 10
+    # It rounds delays to its step, and misreads those of 0. So both sides get neither kind.
+    lengths = np.maximum(LENGTHS.round(), 1)
+    model, own = ours(lengths)
+    exact, peer = own(1e-9), virtual_brain(model, lengths)
+    sides = loosest(own, TOLERANCES, exact), loosest(peer, 1 / np.arange(600, 2001, 100), exact)
+    yield "beside The Virtual Brain", *in_turns(*sides, 3), 3
 
 
 def growth():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ from typer import Argument, Context, Option
 
 from circumulant.codegen.methods import catalogue
 from circumulant.core import limits
+from circumulant.core.cores import cores
 from circumulant.core.errors import InputError, shorten
 
 if TYPE_CHECKING:
@@ -169,9 +169,7 @@ def orders(text: str, closure: str) -> range:
 
 
 def workers(given: int | None) -> int:
-    if given is not None:
-        return given
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores() if given is None else given
 
 
 def check_outputs(output: Path | None = None, plot: Path | None = None) -> None:

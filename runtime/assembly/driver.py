@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from circumulant.core import limits
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.assembly.memory import LANES, POINTS, Assembly, Past, Port
+from circumulant.runtime.assembly.team import Helpers
 from circumulant.runtime.compile import native
 from circumulant.runtime.compile.records import Filled, aligned, allocate
 from circumulant.runtime.start import Start
@@ -30,18 +32,22 @@ class Driver:
         self._blocks = math.ceil(nodes * groups / LANES)
         self._past, self._kept = allocate(Past), []  # type: ignore[var-annotated]
         self._longest = 0.0
+        self._kernel = native.kernel_address(system, 1)
+        self._helpers = Helpers(unit, nodes, groups, system.link_count, system.has_past)
         self._record = Filled(
             Assembly, kernel=native.kernel_address(unit, LANES), order=unit.order,
             send=native.kernel_address(unit.sender(), LANES), nodes=nodes, groups=groups,
             blocks=self._blocks, size=unit.size, unknowns=len(system.places),
             places=self._in_blocks(system.places).astype(np.int64),
             states=aligned(self._blocks, unit.size, 2, LANES),
-            rates=aligned(self._blocks, unit.size, 2, LANES), input_count=_PIECE * len(unit.inputs),
-            time=aligned(3, LANES), work=aligned(unit.work_size + 1, 2, LANES),
-            port_count=len(system.ports), sent=np.zeros(nodes, complex),
-            sums=np.zeros(2 * (nodes + LANES)), past=self._past,
+            sending=aligned(self._blocks, unit.size, 2, LANES), time=aligned(LANES),
+            input_count=_PIECE * len(unit.inputs), team=self._helpers.record.address,
+            port_count=len(system.ports), sums=np.zeros(2 * (nodes + LANES)), past=self._past,
         )  # fmt: skip
         self.address = self._record.address
+
+    def at_work(self) -> AbstractContextManager[None]:
+        return self._helpers.at_work(self._kernel, self.address)
 
     def start(
         self, parameters: Parameters, t: float, state: Array, rtol: float, start: Start | None
@@ -140,7 +146,7 @@ class Driver:
             "opens_level": port.level != system.ports[number - 1].level,
             "shares": np.array(system.shares(port), complex), "is_prompt": len(rows) > 0,
             "is_dense": is_dense, "starts": self._starts(rows), "senders": columns.astype(np.int64),
-            "weights": matrix if is_dense else weights,
+            "weights": matrix if is_dense else weights, "sent": np.zeros(nodes, complex),
         }  # fmt: skip
 
     def _starts(self, rows: Array) -> Array:

@@ -12,6 +12,7 @@ from circumulant.runtime.compile.records import (
 )
 
 LANES = 4  # units in a block
+APART = 16  # numbers between the counters of two threads, so that they share no cache line
 POINTS = 6  # of the polynomial that is a piece of the past
 
 
@@ -22,6 +23,7 @@ class Port(Record):
     opens_level: int  # 1 if what it sends may hold the ports before it
     is_whole: int
     shares: DoublePairs  # of the groups
+    sent: DoublePairs  # by each node
     # Links without delay.
     is_prompt: int
     is_dense: int  # then `weights` is a matrix, with each block of rows side by side
@@ -55,6 +57,34 @@ class Past(Record):
     tolerance: float
 
 
+class Member(Record):
+    """One thread's nodes, the blocks that hold them, and its own room to work."""
+
+    first: int
+    stop: int
+    first_block: int
+    stop_block: int
+    work: Complexes
+    rates: Complexes  # of one block
+    spare: Reals
+
+
+class Team(Record):
+    """The threads that share each evaluation. The first is the time loop's, and sets the task."""
+
+    count: int
+    members: Each[Member]
+    meetings: Integers  # that each has come to, APART
+    is_dismissed: Integers
+    give_way: Function  # to any other thread that wants the core
+    # The task.
+    state: Doubles
+    rate: Doubles
+    pieces: Doubles  # of the inputs
+    is_end: int  # of a step: the past gets its next piece, and no rates are needed
+    is_read: int  # whether `late_sums` hold already
+
+
 class Assembly(Record):
     kernel: Function
     send: Function
@@ -68,17 +98,16 @@ class Assembly(Record):
     remainder: Doubles  # of each one's diagonal, beyond the one that the time loop takes
     # In lanes, for each block.
     states: Complexes
-    rates: Complexes
+    sending: Complexes  # the rates of the kernel `send`
     reals: Reals
     real_count: int
     complexes: Complexes
     complex_count: int
     input_count: int  # of the reals
     time: Reals
-    work: Complexes
+    team: Each[Team]
     # The links.
     port_count: int
     ports: Each[Port]
-    sent: DoublePairs  # by each node
     sums: Doubles  # (nodes, 2)
     past: Each[Past]

@@ -184,9 +184,13 @@ class Assembled(Emitted):
             for n, label in enumerate(self.nodes)
         }
 
+    @property
+    def link_count(self) -> int:
+        return len(getattr(self._whole, "_ROWS", ()))
+
     @cached_property
     def _width(self) -> int:
-        links = len(getattr(self._whole, "_ROWS", ())) * self._whole._IS_SEEN
+        links = self.link_count * self._whole._IS_SEEN
         return int(max(self.places[0].size * self._unit.size, links))
 
     def _initial_state(self, parameters: Parameters) -> Array:

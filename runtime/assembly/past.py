@@ -8,23 +8,19 @@ from, and a delay that is shorter than the step may read beyond the newest piece
 import math
 from typing import Any
 
-from circumulant.runtime.assembly.memory import POINTS, Past, Port
+from circumulant.runtime.assembly.memory import POINTS, Member, Past, Port
 
 # The error, over that miss: within the newest piece, and on average beyond it.
 _WITHIN, _BEYOND = 0.03, 0.3
 
 
-def read(past: Past, port: Port, nodes: int, t: float) -> None:
-    """Fills `late_sums`."""
+def read(past: Past, port: Port, member: Member, t: float) -> None:
+    """Fills the member's `late_sums`."""
     ends, mask, newest, capacity = past.ends, past.mask, past.newest, past.mask + 1
-    cursors, lags, weights, channels = (
-        port.cursors,
-        port.lags,
-        port.late_weights,
-        port.late_channels,
-    )
+    cursors, lags = port.cursors, port.lags
+    weights, channels = port.late_weights, port.late_channels
     pieces, is_complex = past.pieces, port.parts > 1
-    for node in range(nodes):
+    for node in range(member.first, member.stop):
         real = imaginary = 0.0
         for link in range(port.late_starts[node], port.late_starts[node + 1]):
             then, n = t - lags[link], cursors[link]
@@ -34,10 +30,8 @@ def read(past: Past, port: Port, nodes: int, t: float) -> None:
             while ends[(n - 1) & mask] >= then:
                 n -= 1
             cursors[link] = n
-            x, piece = (
-                then - ends[n & mask],
-                pieces[(channels[link] * capacity + (n & mask)) * POINTS :],
-            )
+            x = then - ends[n & mask]
+            piece = pieces[(channels[link] * capacity + (n & mask)) * POINTS :]
             real += weights[link] * _value(piece, x)
             if is_complex:
                 imaginary += weights[link] * _value(piece[capacity * POINTS :], x)

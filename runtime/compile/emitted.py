@@ -20,6 +20,7 @@ _NUMBA_IMPORT = re.compile(r"^from numba\b.*", re.MULTILINE)
 
 # In place of the order: a kernel with a past is asked for its next piece, and then to keep it.
 PROPOSE, KEEP = -1, -2
+HELP = -3  # and below: the first helper of an assembly, the second, and so on
 
 
 def _unchanged(**options: Any) -> Any:

@@ -14,6 +14,7 @@ with suppress(ImportError):
         INT64,
         REAL,
         Dual,
+        Int,
         Kind,
         complex_of,
         converted,
@@ -112,3 +113,25 @@ def call_kernel(address: Any, t: Any, *arrays_and_order: Any) -> None:
         t = Pointer(code, code.bitcast(place, ADDRESS), t.kind)
     arguments = [x.register for x in (t, *arrays, converted(code, order, Kind(INT)))]
     code.call(code.bitcast(address.register, KERNEL.as_pointer()), arguments)
+
+
+@_intrinsic
+def announce(counter: Any, value: Any) -> None:
+    """A thread that reads this value by `announced` sees all that was written before it."""
+    place = counter.code.bitcast(counter.register, INT64.as_pointer())
+    counter.code.store_atomic(
+        converted(counter.code, value, Kind(INT)).register, place, "release", 8
+    )
+
+
+@_intrinsic
+def announced(counter: Any) -> Any:
+    place = counter.code.bitcast(counter.register, INT64.as_pointer())
+    return Int(counter.code, counter.code.load_atomic(place, "acquire", 8))
+
+
+@_intrinsic
+def call_plain(address: Any) -> None:
+    """A C function without arguments."""
+    kind = ir.FunctionType(ir.VoidType(), []).as_pointer()
+    address.code.call(address.code.bitcast(address.register, kind), [])

@@ -23,6 +23,7 @@ _ENTRY = "circumulant_entry"
 _POLL_SECONDS = 0.1
 
 Loop = Callable[[int], int]  # of the address of a record; it releases the interpreter's lock
+KERNEL = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, ctypes.c_int64)
 
 _lock, _translating = threading.Lock(), threading.Lock()
 _started: dict[str, Future[tuple[Any, int]]] = {}

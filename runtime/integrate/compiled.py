@@ -1,6 +1,6 @@
 """The Numba back end: feeds trajectories to the lanes of the compiled stepper."""
 
-import ctypes
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -54,8 +54,6 @@ def evaluate(emitted: Emitted, t: float, state: Array, parameters: Parameters) -
     if driver := emitted.driver():
         driver.start(parameters, t, state, 1.0, None)
         addresses[3] = driver.address
-    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, ctypes.c_int64)(
-        native.kernel_address(emitted, 1)
-    )
-    kernel(*addresses, emitted.order)
+    with driver.at_work() if driver else nullcontext():
+        native.KERNEL(native.kernel_address(emitted, 1))(*addresses, emitted.order)
     return np.asarray(rate + emitted.diagonal(parameters) * state)

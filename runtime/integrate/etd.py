@@ -14,6 +14,7 @@ from circumulant.core.types import Array
 from circumulant.runtime.compile.emitted import PROPOSE
 from circumulant.runtime.compile.intrinsics import (
     doubles,
+    if_less,
     larger,
     norm,
     of_lane,
@@ -143,7 +144,7 @@ def attempt(space: Workspace) -> None:
         trial[i] = early + w.a63 * n3[i] + w.a64 * n4[i] + w.a65 * n5[i]
     crossed = crossed + norm(rates(space, t + h, trial, n6) - region)
 
-    error = excess = below = 0 * h
+    error = worst = excess = below = 0 * h
     for i in range(size):
         entry, w = entries[i], weights[entries[i].row]
         last = n6[i] - spin * times_i(entry.charge * trial[i] + entry.shift)
@@ -153,10 +154,12 @@ def attempt(space: Workspace) -> None:
         # The stages at 0, 1/4, ..., 1 have a fourth difference that vanishes with the error.
         estimate = w.estimate * (n1[i] + last - 4 * (n3[i] + n5[i]) + 6 * n4[i])
         square = norm(new)
-        # A sum, since a maximum could drop a NaN.
-        error = error + norm(estimate) / allowance(entry, square, below, magnitude)
+        own = norm(estimate) / allowance(entry, square, below, magnitude)
+        error, worst = error + own, larger(worst, own)
         excess = larger(excess, square * entry.inverse_bound)
         below = square
+    # More nodes must not mean shorter steps. Only the sum keeps a NaN.
+    error = if_less(space.unit_size * worst, error, space.unit_size * worst, error)
     if space.closeness:  # the last stage is only near the new state
         crossed = crossed + norm(rates(space, t + h, trial, n2) - region)
     if space.has_past:

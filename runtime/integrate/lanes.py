@@ -102,6 +102,7 @@ class Lanes:
             reals=self._reals,
             complexes=self._driver.address if self._driver else self._complexes,
             has_past=emitted.has_past,
+            unit_size=math.ceil(size / max(len(emitted.nodes), 1)),
             scratch=aligned(emitted.work_size + 1, 2, width),
             rows=rows,
             diagonal=self._diagonal,
@@ -230,9 +231,12 @@ class Lanes:
 
     def _step(self) -> float:
         """Returns the share of a moment's work that it did."""
-        room = self._driver.room(self._time[0]) if self._driver else math.inf
-        self._space["budget"] = min(self._budget, room)
-        return self._loop(self._space.address) / self._budget
+        if not self._driver:
+            self._space["budget"] = self._budget
+            return self._loop(self._space.address) / self._budget
+        self._space["budget"] = min(self._budget, self._driver.room(self._time[0]))
+        with self._driver.at_work():
+            return self._loop(self._space.address) / self._budget
 
     def _step_implicitly(self) -> float:
         budget = math.ceil(self._budget / stiffness.implicit_cost(self._job.emitted.size))
@@ -287,7 +291,8 @@ def put_pieces(reals: Array, emitted: Emitted, t: float) -> None:
 def _distinct(rows: Array) -> tuple[Array, list[int]]:
     """The different rows, and where each row is among them."""
     places: dict[bytes, int] = {}
-    found = [places.setdefault(row.tobytes(), len(places)) for row in rows]
+    whole = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}")[:, 0]
+    found = [places.setdefault(row, len(places)) for row in whole.tolist()]
     return rows[np.unique(found, return_index=True)[1]], found
 
 

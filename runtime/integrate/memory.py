@@ -145,6 +145,7 @@ class Workspace(Record):
     diagonal: Doubles  # (width, rows)
     # The demands.
     entries: Each[Entry]
+    unit_size: float  # the most entries whose errors add up: those of one node
     shortest: float  # step
     closeness: float  # to which a jump in the state is located; 0 if there is none
     wariness: int  # steps for which a rejection slows the growth of the step

@@ -1,6 +1,7 @@
 import csv
 import json
 import runpy
+import threading
 
 import numpy as np
 import pytest
@@ -124,6 +125,39 @@ def test_dense_and_sparse_products_with_a_stimulus_for_each_node(density):
     exact = (vectors @ (kicks * np.linalg.inv(vectors)).sum(axis=1)).real * 1e3
     run = cc.build(cc.derive(model, 1)).integrate(5, 5, rtol=1e-10)
     assert run.variables["x"][-1] == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("density", [0.15, 1])
+def test_threads_change_no_digit(monkeypatch, density):
+    from circumulant.runtime.assembly import team
+
+    weights = sparse.random(23, 23, density, "csr", random_state=1) / (density * 23)
+    delays = weights.toarray() * 5 * (np.arange(23) % 2)
+    velocity = "w + im((incoming(Z) + incoming(Z*abs(incoming(Z))))*exp(-I*phi)) + sin(t)"
+    content = document(velocity, noise=0.1, uniform={"w": 0.1}) | {
+        "network": {"weights": weights, "delays": delays, "parameters": {"w": np.arange(23) / 9}},
+        "outputs": {"heard": "abs(incoming(Z))"},
+    }
+    chain = cc.build(cc.derive(cc.load_model(content), 3, quadrature=3))
+    alone, helpers = chain.integrate(2, 0.5), []
+    monkeypatch.setattr(team, "_LEAST_LINKS", 1)
+    monkeypatch.setattr(team, "cores", lambda: 3)
+    monkeypatch.setattr(threading, "main_thread", threading.current_thread)
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda x: (helpers.append(x), start(x)))
+    together = chain.integrate(2, 0.5)
+    assert len(helpers) >= 2 and not any(thread.is_alive() for thread in helpers)
+    assert (together.cumulants == alone.cumulants).all()
+    assert (together.variables["heard"] == alone.variables["heard"]).all()
+
+
+def test_more_nodes_take_no_more_steps():
+    def steps(count):
+        content = document("1 + im(incoming(Z)*exp(-I*phi))", noise=0.2)
+        model = cc.load_model(content | {"network": {"weights": sparse.eye(count)}})
+        return cc.build(cc.derive(model, 1)).integrate(20, 20).statistics["steps"]
+
+    assert steps(2000) == steps(2)
 
 
 def test_the_emitted_module_stands_alone(three):
