@@ -17,9 +17,9 @@ from measure import CASE, best_time, cold, command, in_turns, python, ratios, ta
 
 import circumulant as cc
 
-TARGET = 2e-6
+TARGET, LEAST_LEAD = 2e-6, 5
 OURS, EMITTED = "Circumulant", "LSODA on the emitted module"
-RTOLS = [10 ** (-n / 2) for n in range(6, 21)]
+RTOLS = [10 ** (-n / 6) for n in range(18, 61)]  # six settings a decade, as the peers have
 STRENGTHS = np.linspace(0.3, 0.6, 128)
 FIRST_RESULT = (
     "import circumulant as cc; cc.build(cc.derive(cc.load_model('abrams'), 15, 'dissipation'))"
@@ -181,17 +181,17 @@ def main():
                     cells.append(f"> {peers.TIME_LIMIT / ours:.0f}")
                     continue
                 mine, theirs = trajectory_seconds(case, best, runs, peer)
-                cells.append(f"{theirs / mine:.0f}")
-                losses += [f"{peer} at order {order}"] * (theirs < mine)
+                cells.append(f"{theirs / mine:.{int(theirs < 10 * mine)}f}")
+                losses += [f"{peer} at order {order}"] * (theirs < LEAST_LEAD * mine)
             rows.append((order, sigma, f"{1e3 * ours:.1f}", f"{best[OURS][2]:.0e}", *cells))
             if (order, sigma) == (15, 0.01):
                 is_met = headline(case, best, runs)
     table(
         ("order", "σ", "ours (ms)", "rtol", "JiTCODE / ours", "heyoka / ours", "SciPy / ours"), rows
     )
-    print(f"\nLost to: {', '.join(losses) or 'none'}")
+    print(f"\nLess than {LEAST_LEAD} times as fast as: {', '.join(losses) or 'none'}")
     draw(curves, sys.argv[1] if len(sys.argv) > 1 else "speed.png")
-    return 0 if is_met else 1
+    return 0 if is_met and not losses else 1
 
 
 if __name__ == "__main__":

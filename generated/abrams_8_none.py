@@ -282,6 +282,9 @@ def _parameters(overrides):
     for name, value in (overrides or {}).items():
         if name not in p:
             raise ValueError(f"unknown parameter {name!r}; known: {', '.join(p)}")
+        if isinstance(value, float):
+            p[name] = np.float64(value)
+            continue
         if np.iscomplexobj(value):
             raise ValueError(f"parameter {name!r} must be real")
         p[name] = np.asarray(value, float)[()]

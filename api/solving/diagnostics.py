@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,8 @@ def warn_about_method(recipe: Recipe, parameters: Mapping[str, Any]) -> None:
     """`parameters` holds every value, as a number or an array."""
     recipe, parameters = recipe.unit, plain(recipe.model, parameters)[1]
     for population in recipe.model.populations:
-        is_void = np.broadcast_arrays(
-            *(vanishes(n, parameters) for n in population.damping_sources)
-        )
-        if recipe.stabilizer == "dissipation" and np.all(is_void, axis=0).any():
+        silences = (vanishes(source, parameters) for source in population.damping_sources)
+        if recipe.stabilizer == "dissipation" and reduce(np.logical_and, silences, np.True_).any():
             warn(
                 f"population {population.name} has no noise and no Lorentzian width, so the G term "
                 "is void and stabilizes nothing; use --stabilizer suppression or --closure central"

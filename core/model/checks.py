@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from circumulant.core.model.unit import plain
 _ROUNDING = 1e-12
 _WEIGHT_SLACK = 1e-9
 _LARGEST_CONCENTRATION = 1e8
+
+Test = Callable[[Any], Any]
+Uses = frozenset[tuple[str, str]]
 
 
 def typed_variables(model: Model) -> tuple[Variable, ...]:
@@ -64,8 +68,7 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
         for node in _constant_parts(root):
             values.require(node, "has no finite value", np.isfinite)
     for mean in model.means:
-        as_quotient(mean.args[0], lambda node: 1)
-        require_no_pole_inside(mean, parameters)
+        values.check(_require_regular, mean.uses, mean)
     for population in model.populations:
         if neurons := population.neurons:
             message = "the factor of V^2 must be positive"
@@ -79,10 +82,8 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
             _check_index(stable.index, values)
         for component in population.initial:
             _check_component(component, values)
-        total = np.atleast_1d(sum(evaluate(c.weight, parameters) for c in population.initial))
-        if (wrong := abs(total - 1) > _WEIGHT_SLACK).any():
-            span = population.initial[0].weight.span
-            raise span.error(f"the weights must sum to 1, and sum to {total[wrong][0]:.10g}")
+        weights = [component.weight for component in population.initial]
+        values.check(_require_whole, frozenset().union(*(x.uses for x in weights)), *weights)
 
 
 def _check_assembly(model: Model, parameters: Mapping[str, Any]) -> None:
@@ -104,6 +105,7 @@ def _check_assembly(model: Model, parameters: Mapping[str, Any]) -> None:
                 )
 
 
+@lru_cache(maxsize=1024)
 def _constant_parts(root: Node) -> list[Node]:
     """Subexpressions fixed by the parameters, the innermost first."""
     return [node for node in walk(root) if node.is_constant and node.uses and node.args][::-1]
@@ -129,28 +131,61 @@ def _check_component(component: Component, values: "_Values") -> None:
                 values.require_between(width, message, 0, _LARGEST_CONCENTRATION)
         case _:
             for node in component.values if component.kind == "moments" else component.values[:1]:
-                message = "its modulus must not exceed 1"
-                values.require(node, message, lambda value: abs(value) <= 1 + _ROUNDING)
+                values.require(node, "its modulus must not exceed 1", _is_in_disc)
 
 
 class _Values:
+    """Runs mostly follow one another with few parameters changed, so verdicts are remembered."""
+
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._parameters = parameters
 
     def require_between(self, node: Node, message: str, low: float, high: float) -> None:
-        def inside(value: Any) -> Any:
-            return (abs(value.imag) <= _ROUNDING) & (low <= value.real) & (value.real <= high)
+        self.require(node, message, _between(low, high))
 
-        self.require(node, message, inside)
+    def require(self, node: Node, message: str, holds: Test) -> None:
+        self.check(_require, node.uses, node, message, holds)
 
-    def require(self, node: Node, message: str, holds: Callable[[Any], Any]) -> None:
-        value = np.asarray(evaluate(node, self._parameters))
-        wrong = ~np.asarray(holds(value))
-        if not wrong.any():
-            return
-        settings = [
-            f"{name} = {np.broadcast_to(self._parameters[name], wrong.shape)[wrong][0]:g}"
-            for _, name in sorted(node.uses)
-        ]
-        where = f" with {', '.join(settings)}" if settings else ""
-        raise node.span.error(f"{node.span.text} is {value[wrong][0]:.6g}{where}: {message}")
+    def check(self, check: Callable[..., None], uses: Uses, *arguments: Any) -> None:
+        """It gets the values of the parameters that it uses, and then the arguments."""
+        used = tuple((name, self._parameters[name]) for kind, name in uses if kind == "parameter")
+        is_scalar = all(isinstance(value, float) for _, value in used)
+        (_checked if is_scalar else _checked.__wrapped__)(check, used, arguments)
+
+
+@lru_cache(maxsize=4096)
+def _checked(check: Callable[..., None], used: tuple[Any, ...], arguments: tuple[Any, ...]) -> None:
+    check(dict(used), *arguments)
+
+
+@lru_cache
+def _between(low: float, high: float) -> Test:
+    return lambda x: (abs(x.imag) <= _ROUNDING) & (low <= x.real) & (x.real <= high)
+
+
+def _is_in_disc(value: Any) -> Any:
+    return abs(value) <= 1 + _ROUNDING
+
+
+def _require(parameters: Mapping[str, Any], node: Node, message: str, holds: Test) -> None:
+    value = np.asarray(evaluate(node, parameters))
+    wrong = ~np.asarray(holds(value))
+    if not wrong.any():
+        return
+    settings = [
+        f"{name} = {np.broadcast_to(parameters[name], wrong.shape)[wrong][0]:g}"
+        for _, name in sorted(node.uses)
+    ]
+    where = f" with {', '.join(settings)}" if settings else ""
+    raise node.span.error(f"{node.span.text} is {value[wrong][0]:.6g}{where}: {message}")
+
+
+def _require_whole(parameters: Mapping[str, Any], *weights: Node) -> None:
+    total = np.atleast_1d(sum(evaluate(weight, parameters) for weight in weights))
+    if (wrong := abs(total - 1) > _WEIGHT_SLACK).any():
+        raise weights[0].span.error(f"the weights must sum to 1, and sum to {total[wrong][0]:.10g}")
+
+
+def _require_regular(parameters: Mapping[str, Any], mean: Node) -> None:
+    as_quotient(mean.args[0], lambda node: 1)
+    require_no_pole_inside(mean, parameters)

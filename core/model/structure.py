@@ -13,6 +13,8 @@ from circumulant.core.model.tree import Node, walk
 
 def vanishes(root: Node, parameters: Mapping[str, Any]) -> Any:
     """Whether it is zero at all times, in all states; an array for array parameters."""
+    if root.kind in ("parameter", "number"):  # the usual noise and width
+        return np.equal(parameters[root.name] if root.name else float(root.number), 0)
 
     @cache
     def is_zero(node: Node) -> Any:

@@ -166,7 +166,7 @@ class Model:
         """Whether each population starts as one wrapped Cauchy bunch."""
         return all(len(p.initial) == 1 and p.initial[0].is_bunch for p in self.populations)
 
-    @property
+    @cached_property
     def means(self) -> list[Node]:
         nodes = walk(*self.dynamics(), *self.outputs.values())
         return [node for node in nodes if node.kind == "mean"]

@@ -24,6 +24,7 @@ _POLL_SECONDS = 0.1
 
 Loop = Callable[[int], int]  # of the address of a record; it releases the interpreter's lock
 KERNEL = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, ctypes.c_int64)
+_LOOP = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
 _lock, _translating = threading.Lock(), threading.Lock()
 _started: dict[str, Future[tuple[Any, int]]] = {}
@@ -35,7 +36,7 @@ class CannotCompile(RuntimeError):
 
 def loop(module: str, width: int = 1) -> Loop:
     """That module's `advance`, as a C function of its `Workspace`."""
-    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(_address(begin_loop(module, width)))
+    return _LOOP(_address(begin_loop(module, width)))
 
 
 def begin_loop(module: str, width: int) -> Future[tuple[Any, int]]:
@@ -88,8 +89,8 @@ def _begin(identity: str, text: Callable[[], str]) -> Future[tuple[Any, int]]:
 
 
 def _address(future: Future[tuple[Any, int]]) -> int:
-    while not wait([future], _POLL_SECONDS).done:
-        pass
+    while not future.done():
+        wait([future], _POLL_SECONDS)
     if error := future.exception():
         cause = shorten(" ".join(str(error).split()), 200)
         raise CannotCompile(f"machine code cannot be built ({cause})") from error

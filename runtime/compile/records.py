@@ -4,8 +4,10 @@ Every field takes eight bytes: a float, an int or a pointer. Compiled code reads
 name (see `pointers`), and Python through the NumPy arrays that `allocate` gives.
 """
 
+import ctypes
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Generic, Self, TypeVar, get_type_hints, overload
 
 import numpy as np
@@ -76,17 +78,22 @@ def declared(record: type[Record]) -> Mapping[str, Any]:
 
 def allocate(record: type[Record], *shape: int, width: int | None = None) -> Array:
     """Zeroed records, indexed by field name. With a `width`, each field has that many lanes."""
+    dtype = _dtype(record, width)
+    return aligned(math.prod(shape) * dtype.itemsize // 8).view(dtype).reshape(shape)
+
+
+@cache
+def _dtype(record: type[Record], width: int | None) -> np.dtype[np.void]:
     lanes = () if width is None else (width,)
     kinds = declared(record).items()
-    dtype = np.dtype([(name, float if kind is float else np.int64, lanes) for name, kind in kinds])
-    return aligned(math.prod(shape) * dtype.itemsize // 8).view(dtype).reshape(shape)
+    return np.dtype([(name, float if kind is float else np.int64, lanes) for name, kind in kinds])
 
 
 def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     memory = np.zeros(size + _CACHE_LINE // 8)
-    first = -memory.ctypes.data % _CACHE_LINE // 8
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _CACHE_LINE // 8
     return memory[first : first + size].reshape(shape)
 
 

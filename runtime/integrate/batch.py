@@ -74,7 +74,7 @@ class Job:
     def per_trajectory(self, values: Array) -> Array:
         """An emitted function's result, as (entries, count)."""
         columns = values if values.ndim == 2 else values[:, None]
-        return np.broadcast_to(columns, (len(values), self.count))
+        return np.broadcast_to(columns, (len(values), self.count)) if self.count > 1 else columns
 
     def parameters_of(self, trajectory: int) -> dict[str, float]:
         return {

@@ -1,12 +1,14 @@
 """The memory of the compiled time loops, as Python fills and reads it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from circumulant.core.types import Array
 from circumulant.runtime.compile import native
 from circumulant.runtime.compile.emitted import Emitted
+from circumulant.runtime.compile.layout import Layout
 from circumulant.runtime.compile.records import Filled, aligned, allocate, declared
 from circumulant.runtime.integrate import status, stiffness
 from circumulant.runtime.integrate.batch import Batch, Job
@@ -67,14 +69,9 @@ class Lanes:
         self._lanes = allocate(Lane, width=width)
         self._status, self._time = self._lanes["status"], self._lanes["time"]
 
-        layout, demands = emitted.layout, tolerances(emitted.layout, job.rtol)
-        entries = allocate(Entry, size)
-        entries["charge"] = layout.charges * emitted.is_isotropic
-        entries["shift"] = layout.logarithms
+        layout = emitted.layout
+        entries = _entries(layout, emitted.is_isotropic, job.rtol).copy()
         entries["row"] = row_of_entry
-        for name, values in vars(demands).items():
-            entries[name] = values**2
-        entries["inverse_bound"] = layout.bounds**-2
         native.begin_loop(_STEPPER, width)
         kernel = native.kernel_address(emitted, width)
         self._driver = emitted.driver()
@@ -286,6 +283,16 @@ class Lanes:
 def put_pieces(reals: Array, emitted: Emitted, t: float) -> None:
     for n, recording in enumerate(emitted.inputs.values()):
         reals[n * PIECE : (n + 1) * PIECE] = recording.piece_at(t)
+
+
+@lru_cache(maxsize=4)
+def _entries(layout: Layout, is_isotropic: bool, rtol: float) -> Array:
+    entries = allocate(Entry, len(layout.indices))
+    entries["charge"], entries["shift"] = layout.charges * is_isotropic, layout.logarithms
+    for name, values in vars(tolerances(layout, rtol)).items():
+        entries[name] = values**2
+    entries["inverse_bound"] = layout.bounds**-2
+    return entries
 
 
 def _distinct(rows: Array) -> tuple[Array, list[int]]:

@@ -71,7 +71,7 @@ def last_chains(job: Job, states: Array) -> Array:
 
 
 def failure_times(batch: Batch) -> Array:
-    has_failed = np.isin(batch.status, status.FAILURES)
+    has_failed = (batch.status[:, None] == status.FAILURES).any(axis=1)
     return np.where(has_failed, batch.stopped_at, np.nan)
 
 
@@ -81,8 +81,8 @@ def observe(job: Job, states: Array, count: int | None = None) -> tuple[Array, d
     A module for any order can be asked for a `count` of cumulants. A network has the
     populations of every node in turn, and its outputs end with an axis for the nodes.
     """
-    module, by_entry = job.emitted.module, np.moveaxis(states, -1, 0)
-    parameters = {name: np.reshape(value, (-1, 1)) for name, value in job.parameters.items()}
+    module, by_entry = job.emitted.module, states.transpose(2, 0, 1)
+    parameters = {k: x[:, None] if getattr(x, "ndim", 0) else x for k, x in job.parameters.items()}
     with np.errstate(all="ignore"):
         outputs = module.outputs(job.times[: states.shape[1]], by_entry, parameters)
         if job.emitted.nodes:

@@ -41,6 +41,8 @@ class Timetable:
     ) -> "Timetable":
         """Times too close together to be told apart make one stop."""
         margin = MARGIN * max(abs(begin), abs(end))
+        if not len(breaks) and not len(cuts):
+            return cls(np.array([end]), np.array([begin]), np.array([end]), longest)
         times = np.concatenate([[begin, end], cuts, breaks])
         widths = margin * (np.arange(len(times)) >= 2 + len(cuts))
         order = times.argsort(kind="stable")
