@@ -19,6 +19,8 @@ test: .venv/has-test
 
 test-long: .venv/has-long
 	@command -v pdflatex >/dev/null || echo "pdflatex is missing (texlive-latex-base): LaTeX is not compiled"
+	@command -v octave-cli >/dev/null || echo "Octave is missing (octave): the MATLAB export fails"
+	@command -v auto-07p >/dev/null || echo "AUTO is missing (auto-07p): its comparisons fail"
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "long or latex"
 	tests/installations.sh
 
@@ -37,14 +39,9 @@ generated: .venv/has-base
 	$(BIN)/python -m circumulant.solving.sources generated
 
 benchmark: .venv/has-benchmark
-	$(BIN)/python benchmarks/speed.py docs/figures/speed.png
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/stimuli.py
-	$(BIN)/python benchmarks/stiff.py
-	$(BIN)/python benchmarks/dynamics.py
-	$(BIN)/python benchmarks/networks.py
-	$(BIN)/python benchmarks/exports.py
-	$(BIN)/python benchmarks/scaling.py
+	status=0; for script in 'speed.py docs/figures/speed.png' accuracy.py stimuli.py stiff.py \
+		dynamics.py networks.py exports.py scaling.py; do \
+		$(BIN)/python benchmarks/$$script || status=1; done; exit $$status
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'

@@ -1,7 +1,7 @@
 """Assignments -> C99, with complex numbers and the type-generic functions of <tgmath.h>."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container
 from typing import ClassVar
 
 import sympy
@@ -28,9 +28,11 @@ default do double else enum errno extern false float for goto i386 if imaginary 
 long math_errhandling nullptr register restrict return short signed sizeof static struct switch true
 typedef typeof union unix unsigned void volatile while I INFINITY NAN NULL MAXFLOAT HUGE""".split()
 _OWN = """t j k n y out pi parameters state rate direction number pow sqrt power real_power square
-product pole_mean recorded RECORDED tangent KEPT UNROLLED are_new""".split()
+product pole_mean recorded RECORDED tangent KEPT UNROLLED are_new
+memory place kept seen""".split()
 _MACRO = re.compile(r"[A-Z0-9]{2,}_[A-Z0-9_]*[A-Z0-9]|M_\w*[^_]|table\d+")
 _LONGEST_PRODUCT = 4
+_FIND_MEMORY = "struct Memory *volatile place = &memory, *const kept = place;  // looked up once"
 
 
 class C(Language):
@@ -49,25 +51,27 @@ class C(Language):
     def _plain_body(self, schedule: Schedule, declared: Container[Expr] = ()) -> list[str]:
         lengths = ((x, n) for x, n in schedule.lengths.items() if x not in declared)
         arrays = [f"number {self.identifier(x)}[{n}] = {{0}};" for x, n in lengths]
-        return self._fetched(schedule) + arrays + self._statements(schedule, declared)
+        return self._fetched(schedule) + arrays + self._statements(schedule)
 
     def _quick_body(self, kernel: Kernel) -> list[str]:
         """Constants stay from call to call, and so do the zeros that pad each array."""
-        constants, body = kernel.constants, kernel.body
-        kept = {**kernel.reals, **kernel.complexes}
-        lines = self._kept("double", kernel.reals) + self._kept("number", kernel.complexes)
-        if kept:
-            inside = self._plain_body(constants, kept)
-            lines += ["if (are_new(parameters)) {", *(f"    {line}" for line in inside), "}", ""]
-        arrays = {x: n for x, n in body.lengths.items() if x not in self.program.constants}
-        return lines + self._kept("number", arrays) + self._fetched(body) + self._statements(body)
+        body, constants = kernel.body, {**kernel.reals, **kernel.complexes}
+        work = {x: n for x, n in body.lengths.items() if x not in self.program.constants}
+        kinds = {x: "double" if x in kernel.reals else "number" for x in {**constants, **work}}
+        sizes = {x: n for x, n in {**constants, **work}.items() if isinstance(x, IndexedBase)}
+        names = {x: self.identifier(x) for x in kinds}
+        scalars = [x for x in constants if x not in sizes]
 
-    def _kept(self, kind: str, lengths: Mapping[Expr, int]) -> list[str]:
-        names = [
-            self.identifier(x) + (f"[{n}] = {{0}}" if isinstance(x, IndexedBase) else " = 0")
-            for x, n in lengths.items()
-        ]
-        return [x[4:] for x in wrap(f"KEPT {kind} {', '.join(names)};")] if names else []
+        lines = ["KEPT struct Memory {", "    struct Seen seen;"]
+        lines += [f"    {kinds[x]} {names[x]};" for x in scalars]
+        lines += [f"    {kinds[x]} {names[x]}[{n}];" for x, n in sizes.items()]
+        lines += ["} memory = {.seen = {0, {0}}};", _FIND_MEMORY]
+        lines += [f"{kinds[x]} *const {names[x]} = kept->{names[x]};" for x in sizes]
+        inside = self._plain_body(kernel.constants, sizes)
+        inside += [f"kept->{names[x]} = {names[x]};" for x in scalars]
+        lines += ["", "if (are_new(parameters, &kept->seen)) {", *(f"    {x}" for x in inside), "}"]
+        lines += [f"const {kinds[x]} {names[x]} = kept->{names[x]};" for x in scalars]
+        return [*lines, "", *self._fetched(body), *self._statements(body)]
 
     def _fetched(self, schedule: Schedule) -> list[str]:
         read, program = self.read_by(schedule), self.program
@@ -75,16 +79,15 @@ class C(Language):
         sources |= {x: f"RECORDED(table{n}, t)" for n, x in enumerate(program.inputs.values())}
         return [f"const double {self.identifier(x)} = {sources[x]};" for x in sources if x in read]
 
-    def _statements(self, schedule: Schedule, declared: Container[Expr] = ()) -> list[str]:
+    def _statements(self, schedule: Schedule) -> list[str]:
         lines = []
         for group in in_shared_loops(with_inverses_named(self.program, schedule.assignments)):
-            lines += self._loop(group) if group[0].indices else self._single(group[0], declared)
+            lines += self._loop(group) if group[0].indices else self._single(group[0])
         return lines
 
-    def _single(self, assignment: Assignment, declared: Container[Expr]) -> list[str]:
+    def _single(self, assignment: Assignment) -> list[str]:
         target = assignment.target
-        is_new = isinstance(target, Symbol) and target not in declared
-        start = f"const {_kind(target)} " * is_new + self.doprint(target)
+        start = f"const {_kind(target)} " * isinstance(target, Symbol) + self.doprint(target)
         return self._set(f"{start} =", assignment.value)
 
     def _loop(self, group: list[Assignment]) -> list[str]:

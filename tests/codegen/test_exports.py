@@ -50,9 +50,9 @@ def test_it_agrees_with_the_numpy_module(case, backend, tmp_path):
     if backend != "jax":
         theirs.stand_for(ours)
     random = np.random.default_rng(0)
-    values = {k: x * random.uniform(0.9, 1) or 0.1 for k, x in ours.PARAMETERS.items()}
+    drawn = {k: x * random.uniform(0.9, 1) or 0.1 for k, x in ours.PARAMETERS.items()}
     # The centre of a conformal frame is that of the defaults.
-    given = None if derived.closure == "conformal" else values
+    given = None if derived.closure == "conformal" else drawn
     start = ours.initial_state(given)
     assert theirs.initial_state(given) == pytest.approx(start, rel=1e-12, abs=1e-15)
     chains = len(ours.POPULATIONS), (ours.SIZE - len(ours.VARIABLES)) // len(ours.POPULATIONS)
@@ -60,7 +60,8 @@ def test_it_agrees_with_the_numpy_module(case, backend, tmp_path):
         np.tile(0.4 ** np.arange(1, chains[1] + 1), chains[0]), [1] * len(ours.VARIABLES)
     )
     state = sizes * random.uniform(0.2, 0.7, 2 * ours.SIZE).view(complex)
-    for t in (0.3, 12.0):
+    # C keeps its constants from call to call, and must notice new parameters.
+    for t, values in ((0.3, {k: 0.99 * x for k, x in drawn.items()}), (12.0, drawn)):
         jacobian, rate = ours.jacobian(t, state, values), ours.rhs(t, state, values)
         terms = (abs(jacobian) @ abs(state.view(float))).view(complex)
         assert (abs(theirs.rhs(t, state, values) - rate) <= 1e-12 * (abs(terms) + abs(rate))).all()
@@ -94,6 +95,11 @@ def test_a_missing_tool_is_named(cli, monkeypatch, backend, file, tool):
     monkeypatch.setattr("circumulant.verification.modules.find_spec", lambda name: None)
     done = cli(f"verify qif --module {file}")
     assert done.code == 2 and tool in done.err
+
+
+def test_a_model_without_parameters(tmp_path):
+    derived = cc.derive(cc.load_model(document("0", initial={"point": 0})), 1)
+    assert cc.verify(derived, module=exported(derived, "c", tmp_path)).passed
 
 
 def test_what_cannot_be_exported(cli):
