@@ -163,8 +163,8 @@ class Chain:
     def _frame_rates(self) -> list[Polynomial]:
         assert self._frame
         fields = conformal.Fields.of(self._frame, self.forces, self.operations)
-        u = conformal.steering(self._frame, fields)
-        rows = conformal.rows(self._frame, fields, u, self.operations.conjugate)
+        u, hold = conformal.steering(self._frame, fields), conformal.holding(self._frame, fields)
+        rows = conformal.rows(self._frame, fields, u, hold, self.operations.conjugate)
         return [Polynomial.total(self.algebra, row) for row in rows]
 
     def _exact_mean(self, function: Function) -> Polynomial:

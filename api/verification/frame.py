@@ -36,14 +36,15 @@ def frame_identities() -> Differences:
 
 
 def frame_differences(system: System) -> Differences:
-    """G, c, u and the phase equation's coefficients stay symbols; the numeric checks have them."""
+    """G, c, u, H and the phase equation's coefficients stay symbols; numeric checks have them."""
     explicit, size = write_out(system), system.chain_size
     operations = Operations(I, lambda value: algebra.conjugate(S(value)), sympy.exp)
     for number, chain in enumerate(system.chains):
         own, equation = chain.frame, chain.equation
         assert isinstance(own, ConformalFrame)
         coefficients = (*equation.velocity.values(), *equation.noise.values())
-        kept = {own.scale, own.bend, own.steering, *equation.stable_strength.free_symbols}
+        kept = {own.scale, own.bend, own.steering, own.holding}
+        kept |= equation.stable_strength.free_symbols
         kept |= {symbol for value in coefficients for symbol in value.free_symbols}
         values: dict[Expr, Expr] = dict(explicit.aliases)
         for symbol, value in explicit.definitions.items():
@@ -58,6 +59,6 @@ def frame_differences(system: System) -> Differences:
             lambda j, e=equation: (e.stable_strength * j) ** e.stable_index,  # type: ignore[misc]
         )
         fields = conformal.Fields.of(frame, forces, operations)
-        expected = conformal.rows(frame, fields, own.steering, operations.conjugate)
+        expected = conformal.rows(frame, fields, own.steering, own.holding, operations.conjugate)
         for label, row, terms in zip(state, explicit.rows[number * size :], expected, strict=False):
             yield label, (row - sympy.Add(*terms)).xreplace(values)

@@ -26,6 +26,7 @@ Field = Sequence[Expr]  # the coefficients of w^0, w^1 and w^2
 _SPREAD_STEERING, _NOISE_STEERING, _STEERING_POWER = 30, 24, 17
 _WIDENING = Rational(7, 20)
 _LEAST_LOG_SCALE = -200  # a bunch may shrink for ever, and 1/G must stay finite
+_BLURRED = Rational(1, 10**4)  # below about this scale, 1 - |b|² has too few digits to lean on
 
 _w, _G, _c, _u = (Dummy(name) for name in "wGcu")
 _P = tuple(Dummy(f"P{k}") for k in range(3))  # a field's Taylor coefficients about b
@@ -68,6 +69,7 @@ class ConformalFrame(MobiusFrame):
         super().__init__(program, population, is_alone, order)
         self.unknowns = self._unknowns("beta", r"\beta")
         self.steering: Expr = S.Zero
+        self.holding: Expr = S.Zero
 
     def read(self, offset: int, kept: range, beyond: Mapping[int, Expr]) -> None:
         self.centre = self._scalar("b", self.program.state[offset])
@@ -87,6 +89,8 @@ class ConformalFrame(MobiusFrame):
         u, values = self.steering, self._values(drift) | {_u: self.steering}
         rates = (rate.xreplace(values) for rate in _frame_motion())
         lead = dict(zip(self.lead, rates, strict=True))
+        self.holding = self._scalar("H", self._holding(sympy.re(drift[1])))
+        lead[self.lead[1]] += self.holding
         return self._rows(lead, [u, S.Zero, -algebra.conjugate(u)], spread, noises)
 
     def _fields(self, equation: PhaseEquation) -> tuple[Field, Field, list[Field]]:
@@ -142,6 +146,12 @@ class ConformalFrame(MobiusFrame):
         pull = _SPREAD_STEERING * sympy.Abs(spread[1]) * lean
         pull += _NOISE_STEERING * diffusion * (lean - widening)
         return -spread[0] - pull / (1 + size)
+
+    def _holding(self, growth: Expr) -> Expr:
+        """Zero, while |G| = 1 - |b|². Any gap would have that `growth`, and now shrinks as fast."""
+        size = sympy.Abs(self.scale)
+        gap = 1 - algebra.norm(self.centre) - size
+        return (growth + sympy.Abs(growth)) * gap * size / (algebra.norm(self.scale) + _BLURRED**2)
 
     def _about_b(self, harmonics: Mapping[int, Expr]) -> Field:
         return about([I * harmonics.get(k, S.Zero) for k in (-1, 0, 1)], self.centre)

@@ -89,7 +89,7 @@ class Cycles(Curve):
             [(inner[..., :n] @ ends + inner[..., n:] @ q).reshape(-1, 2), q[:-1]]
         ).T
         trivial = np.array([part[-1, -1] for part in (rates, *rotation)]).T
-        return step, tangent, (inner[:, -n:].copy(), trivial, np.linalg.norm(rates, axis=-1))
+        return step, tangent, (inner[:, -n:].copy(), trivial, _speeds(rates, *rotation))
 
     def weights(self, z: Array) -> Array:
         orbit = np.sqrt(self.mesh.shares) / _scales(self.states(z))
@@ -187,6 +187,14 @@ def leaving(point: Special, tolerance: float) -> Node | None:
     way /= np.linalg.norm(curve.weights(z) * way)
     found = (corrected(curve, z + amplitude * way, way, 12) for amplitude in _FIRST_AMPLITUDES)
     return next(filter(None, found), None)
+
+
+def _speeds(rates: Array, rotation: Array | None = None) -> Array:
+    """Without the turning: a saddle turns at its own frequency, and not at the cycle's mean one."""
+    if rotation is not None:
+        overlap, square = ((x * rotation).sum(axis=-1, keepdims=True) for x in (rates, rotation))
+        rates = rates - rotation * overlap / (square + 1e-300)
+    return np.asarray(np.linalg.norm(rates, axis=-1))
 
 
 def _scales(x: Array) -> Array:

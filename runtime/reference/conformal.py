@@ -79,14 +79,18 @@ class Fields:
         return cls(field(real), frame.in_frame(field(spread)), in_frame)
 
 
-def rows(frame: Framed, fields: Fields, u: Any, conjugate: Callable[[Any], Any]) -> list[list[Any]]:
+def rows(
+    frame: Framed, fields: Fields, u: Any, hold: Any, conjugate: Callable[[Any], Any]
+) -> list[list[Any]]:
     """Of b, ℓ and β_1 to β_N, each as its terms. They hold for any u."""
     beta = [*frame.beta, 0, 0]
     parts = [_acting(fields.spread, beta), _acting([u, 0, -conjugate(u)], beta)]
     for factor, noise in fields.noises:
         parts.append([factor * x for x in _acting(noise, _acting(noise, beta))])
-    lead = [[rate] for rate in frame.motion(fields.drift, u)]
-    return lead + [[part[j] for part in parts] for j in range(1, len(frame.beta))]
+    b_rate, log_rate = frame.motion(fields.drift, u)
+    return [[b_rate], [log_rate, hold]] + [
+        [part[j] for part in parts] for j in range(1, len(frame.beta))
+    ]
 
 
 def steering(frame: Framed, fields: Fields) -> Any:
@@ -103,6 +107,14 @@ def steering(frame: Framed, fields: Fields) -> Any:
     aim = 7 * size * abs(frame.b) ** 8 * frame.bend.conjugate() / 20
     pull = 30 * abs(fields.spread[1]) * lean + 24 * diffusion * (lean - aim)
     return -fields.spread[0] - pull / (1 + size)
+
+
+def holding(frame: Framed, fields: Fields) -> Any:
+    """The term of ℓ that closes any gap between |G| and 1 - |b|²."""
+    slope, size = frame.motion(fields.drift, 0)[1], abs(frame.scale)
+    growth = (slope + slope.conjugate()) / 2
+    gap = 1 - abs(frame.b) ** 2 - size
+    return (growth + abs(growth)) * gap * size * 10**8 / (10**8 * size**2 + 1)
 
 
 def _acting(q: Field, beta: Numbers) -> list[Any]:

@@ -129,7 +129,8 @@ class Opinion:
             elif self.is_framed:
                 fields = conformal.Fields.of(closed, forces, self.operations)
                 u = alter(conformal.steering(closed, fields))
-                rows += conformal.rows(closed, fields, u, mpmath.conj)
+                hold = conformal.holding(closed, fields)
+                rows += conformal.rows(closed, fields, u, hold, mpmath.conj)
             else:
                 rows += route(closed, forces, self.method, self.operations)
         inputs = ensemble.inputs(*arguments)

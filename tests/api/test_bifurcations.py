@@ -162,6 +162,9 @@ def test_the_chimera(cli):
     (cycles,) = (branch for branch in found["branches"] if branch["kind"] == "cycle")
     last = (cycles["period"][-1], cycles["minima"]["R_a"][-1], cycles["maxima"]["R_a"][-1])
     assert last == near(*CHIMERA_CYCLE, within=1e-5) and cycles["parameters"]["A"][-1] == 0.3
+    # On the way to the saddle both multipliers fall, until rounding would swamp them.
+    points, found = by_kind(cli(f"{CHIMERA} --vary A=0.1:0.4 --cycles"))
+    assert "homoclinic" in dict(points) and all(found["branches"][-1]["stable"])
     points, _ = by_kind(cli(f"{CHIMERA} --vary A=0.1:0.5 --second alpha=1.2:1.56"))
     a, beta = TAKENS_BOGDANOV
     assert points[-1] == ("takens-bogdanov", *near(a, np.pi / 2 - beta, within=1e-6))

@@ -134,3 +134,13 @@ def test_means_of_the_phase():
     assert run.check.passed and turns == pytest.approx([np.sin(angles).mean(), 1], abs=1e-5)
     with pytest.raises(cc.InputError, match="one population's phase, such as phi_a"):
         cc.load_model(content | {"outputs": {"x": "mean(cos(phi))"}})
+
+
+@pytest.mark.parametrize("sigma", [0, 0.3])
+def test_a_conformal_frame_lasts_at_a_high_rate(sigma):
+    neurons = {"voltage": "V^2 + eta + 15*r", "noise": sigma, "lorentzian": {"eta": 1}}
+    start = {"initial": {"rate": 1, "voltage": 0}}
+    model = cc.load_model({"parameters": {"eta": -2}, "populations": {"a": neurons | start}})
+    run = cc.build(cc.derive(model, 16, closure="conformal")).integrate(2000, 100, rtol=1e-8)
+    state = cc.steady(cc.derive(model, 4, closure="pseudocumulant"))
+    assert run.variables["r"][2:] == pytest.approx(state.variables["r"], abs=1e-6)

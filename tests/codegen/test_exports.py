@@ -154,12 +154,12 @@ def test_the_octave_example(tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("closure", ["zero", "conformal"])
-def test_jax_takes_gradients_and_maps(closure, tmp_path):
+@pytest.mark.parametrize(("model", "closure"), [("abrams", "zero"), ("rotator", "conformal")])
+def test_jax_takes_gradients_and_maps(model, closure, tmp_path):
     assert find_spec("jax"), "JAX is missing"
     import jax
 
-    derived = cc.derive(cc.load_model("abrams"), 4, closure=closure, parameters={"sigma": 0.1})
+    derived = cc.derive(cc.load_model(model), 4, closure=closure, parameters={"sigma": 0.1})
     module = runpy.run_path(str(exported(derived, "jax", tmp_path)))
 
     def measure(p):
@@ -171,9 +171,9 @@ def test_jax_takes_gradients_and_maps(closure, tmp_path):
         low, high = (measure(values | {name: values[name] + h}) for h in (-1e-6, 1e-6))
         assert float(slope) == pytest.approx(float(high - low) / 2e-6, abs=1e-6), name
     many, state = np.linspace(0.1, 0.4, 3), module["initial_state"]()
-    mapped = jax.vmap(lambda a: module["rhs"](0.0, state, {"A": a}))(many)
-    expected = module_of(derived).rhs(0.0, np.array(state), {"A": many})
-    for found in (mapped.T, module["rhs"](0.0, state, {"A": many})):
+    mapped = jax.vmap(lambda a: module["rhs"](0.0, state, {"gamma": a}))(many)
+    expected = module_of(derived).rhs(0.0, np.array(state), {"gamma": many})
+    for found in (mapped.T, module["rhs"](0.0, state, {"gamma": many})):
         assert np.array(found) == pytest.approx(expected, rel=1e-10, abs=1e-12)
 
 
