@@ -109,8 +109,8 @@ def vector_share():
     from circumulant.runtime.compile import emitted, entries, machine, native
 
     source = cc.derive(cc.load_model("abrams"), 15, "dissipation").source("numba")
-    kernel, target = emitted.load(source, None).kernel, machine.target()
-    text = entries.kernel_entry("kernel", kernel, native.SWEEP_LANES, False, False)
+    kernel, target = emitted.load(source, None), machine.target()
+    text = entries.kernel_entry("kernel", kernel, native.SWEEP_LANES, False)
     assembly = target.machine().emit_assembly(target.optimized(text))
     kinds = re.findall(r"\bv(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\b", assembly)
     return f"{kinds.count('p')} of {len(kinds)}"

@@ -238,10 +238,8 @@ class _Derivation:
         self.means += 1
         function = as_quotient(node.args[0], self.translator.scalar, self.program.compact)
         value = self.frames[node.name].mean(function, self.means)
-        name, latex = (
-            self.program.fresh(f"mean{self.means}"),
-            rf"\langle f^{{({self.means})}}\rangle",
-        )
+        name = self.program.fresh(f"mean{self.means}")
+        latex = rf"\langle f^{{({self.means})}}\rangle"
         symbol = self.program.define(name, value, latex)
         self.program.means[symbol] = node.name, function
         return symbol

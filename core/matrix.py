@@ -30,11 +30,11 @@ class Matrix:
             raise InputError(f"the matrix must hold real numbers, not {table.dtype}")
         limits.at_most("the number of nodes", table.shape[0], limits.NODES)
         is_sparse = hasattr(table, "tocoo")
-        limits.at_most(
-            "the number of links", table.nnz if is_sparse else np.count_nonzero(table), limits.LINKS
-        )
+        count = table.nnz if is_sparse else np.count_nonzero(table)
+        limits.at_most("the number of links", int(count), limits.LINKS)
         if not is_sparse:
-            return cls.listed(len(table), *np.nonzero(table), table[np.nonzero(table)], labels)
+            rows, columns = np.nonzero(table)
+            return cls.listed(len(table), rows, columns, table[rows, columns], labels)
         entries = table.tocoo()
         return cls.listed(table.shape[0], entries.row, entries.col, entries.data, labels)
 
@@ -45,7 +45,8 @@ class Matrix:
         """Entries in one place add up."""
         places, which = np.unique(np.asarray(rows, np.int64) * size + columns, return_inverse=True)
         sums = np.bincount(which, np.asarray(values, float), len(places)).astype(float)
-        matrix = cls(size, *np.divmod(places[sums != 0], size), sums[sums != 0], labels)
+        rows, columns = np.divmod(places[sums != 0], size)
+        matrix = cls(size, rows, columns, sums[sums != 0], labels)
         matrix.require(np.isfinite(matrix.values), "is not a finite number")
         return matrix
 

@@ -73,10 +73,8 @@ def model(draw):
 
 
 def table(draw):
-    separator, kinds = (
-        draw.choice(",;\t |"),
-        [draw.sample(CELLS, 2) for _ in range(draw.randint(1, 4))],
-    )
+    separator = draw.choice(",;\t |")
+    kinds = [draw.sample(CELLS, 2) for _ in range(draw.randint(1, 4))]
     rows = [[draw.choice(CELLS) for _ in kinds] for _ in range(draw.randint(0, 2))]
     counts = draw.random() < 0.5
     rows += [[str(n)] * counts + list(map(draw.choice, kinds)) for n in range(draw.randint(1, 8))]

@@ -116,10 +116,8 @@ def test_example_scripts(name, result, count, tmp_path, monkeypatch, capsys):
 
 
 def test_the_notebook():
-    notebook, names = (
-        json.loads((ROOT / "examples" / "inspect_equations.ipynb").read_text("utf-8")),
-        {},
-    )
+    notebook = json.loads((ROOT / "examples" / "inspect_equations.ipynb").read_text("utf-8"))
+    names = {}
     for cell in notebook["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)

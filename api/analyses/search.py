@@ -94,10 +94,8 @@ class Search:
         return Diagram(points, diagram.branches, {**diagram.metadata, "comparison": comparison})
 
     def converged(self, asked: float, count: int, seconds: float) -> Diagram:
-        self.deadline, reason = (
-            time.monotonic() + seconds,
-            "the highest order within reach still changes it",
-        )
+        self.deadline = time.monotonic() + seconds
+        reason = "the highest order within reach still changes it"
         rungs: list[tuple[float, Explorer, Recipe]] = []
         try:
             for rung in self._rungs(asked, count):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def quantities(result: Run | Sweep | Branch, show: Show = None) -> dict[str, Qua
         names = result.states[0].variables
         named = {name: np.array([s.variables[name] for s in result.states]) for name in names}
     elif isinstance(result, Sweep):
-        last = (*[slice(None)] * len(result.varied), -1)
+        last: Any = (*[slice(None)] * len(result.varied), -1)
         z, named = result.cumulants[last][..., 0], {k: x[last] for k, x in result.variables.items()}
     else:
         z, named = result.cumulants[..., 0], dict(result.variables)

@@ -19,10 +19,8 @@ def extremes(y: Array) -> Array:
         return np.arange(len(y))
     rows = y[: len(y) // size * size].reshape(-1, size)
     firsts, is_nan = size * np.arange(len(rows)), np.isnan(rows)
-    lows, highs = (
-        np.where(is_nan, np.inf, rows).argmin(axis=1),
-        np.where(is_nan, -np.inf, rows).argmax(axis=1),
-    )
+    lows = np.where(is_nan, np.inf, rows).argmin(axis=1)
+    highs = np.where(is_nan, -np.inf, rows).argmax(axis=1)
     return np.unique(
         np.concatenate([[0], firsts + lows, firsts + highs, np.arange(rows.size - 1, len(y))])
     )

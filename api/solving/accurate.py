@@ -245,16 +245,7 @@ class Search:
         is_done = np.isfinite(arrays["verdict"])
         rungs, errors = arrays["rung"][is_done], arrays["error"][is_done]
         # For each closure, a method that is at least as fine as any that a point needed.
-        finest = [
-            Rung(
-                int(method),
-                int(own[:, 1].max()),
-                *own[:, 2:4].min(axis=0).tolist(),
-                int(own[:, 4].max()),
-            )
-            for method in np.unique(rungs[:, 0])
-            for own in [rungs[rungs[:, 0] == method]]
-        ]
+        finest = [_finest(rungs[rungs[:, 0] == method]) for method in np.unique(rungs[:, 0])]
         reason, until = "it was interrupted" * (outcome != "finished"), None
         if (failed := arrays["verdict"][is_done] != verdicts.REACHED).any():
             kinds = arrays["verdict"][is_done][failed].astype(int)
@@ -276,3 +267,9 @@ class Search:
         method = self._problems[rung.method].metadata(job, outcome)
         method |= {"quadrature": rung.groups} if rung.groups else {}
         return method | {"order": rung.order, "accuracy": accuracy.as_json()}
+
+
+def _finest(rungs: Array) -> Rung:
+    """Of rows that hold the fields of rungs with one method."""
+    (method, order, _, _, groups), (_, _, rtol, max_step, _) = rungs.max(axis=0), rungs.min(axis=0)
+    return Rung(int(method), int(order), float(rtol), float(max_step), int(groups))

@@ -45,10 +45,8 @@ def saved_past(run: Run, model: Model) -> tuple[dict[str, Array], Array]:
 
 def _sent(node: Node, run: Run, model: Model) -> Array:
     """(samples, nodes)"""
-    count, saved = (
-        max(len(model.nodes), 1),
-        {k: x.reshape(len(x), -1) for k, x in run.variables.items()},
-    )
+    count = max(len(model.nodes), 1)
+    saved = {k: x.reshape(len(x), -1) for k, x in run.variables.items()}
     kappa = run.cumulants.reshape(len(run.time), count, len(run.populations), -1)
     inputs: dict[Any, Any] = {("variable", name): values for name, values in saved.items()}
     inputs |= {body: saved[name] for name, body in model.definitions.items() if name in saved}

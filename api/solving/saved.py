@@ -48,8 +48,9 @@ def start_of(source: Any, model: Model, recipe: Recipe | None) -> Start | None:
         chains = chains.reshape(-1, len(run.populations), chains.shape[-1])[:, places]
     elif places != list(range(len(run.populations))) or len(chains) != _chain_count(model, groups):
         raise InputError("the saved run has other populations or distributions than this model")
-    past = saved_past(run, model) if model.has_delays else (None, None)
-    return Start(kind, chains.reshape(-1, chains.shape[-1]), _variables(run, model), *past, groups)
+    past, ends = saved_past(run, model) if model.has_delays else (None, None)
+    rows = chains.reshape(-1, chains.shape[-1])
+    return Start(kind, rows, _variables(run, model), past, ends, groups)
 
 
 def _chain_count(model: Model, groups: int) -> int:

@@ -32,12 +32,10 @@ class Foreign(ABC):
             raise InputError(
                 f"{path} is not an emitted solver: its opening comment names no method"
             )
-        self.path, self.ORDER, self.CLOSURE, self.STABILIZER = (
-            path,
-            int(method[1]),
-            method[2],
-            method[3],
-        )
+        self.path = path
+        self.ORDER = int(method[1])
+        self.CLOSURE = method[2]
+        self.STABILIZER = method[3]
         self.counts: dict[str, int] = {}  # of doubles
         self._like: Any = None
 

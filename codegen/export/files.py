@@ -96,10 +96,8 @@ def _about(recipe: Recipe, routines: Routines) -> Iterator[str]:
     paragraphs += [
         f"  d{name}/dt = {x['rate']}" for name, x in document.get("variables", {}).items()
     ]
-    unknowns, variables = (
-        _UNKNOWNS[routines.kind].format(recipe.order),
-        ", ".join(model.variable_names),
-    )
+    unknowns = _UNKNOWNS[routines.kind].format(recipe.order)
+    variables = ", ".join(model.variable_names)
     paragraphs += [
         "",
         "Emitted by Circumulant. Regenerate this file; do not edit it.",

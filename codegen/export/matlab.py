@@ -86,9 +86,8 @@ class Matlab(Language):
         return f"{self.identifier(element.base)}({element.indices[0] + 1})"
 
     def _from(self, element: Indexed) -> str:
-        return self.identifier(element.base) + f"({element.indices[0] + 1}:end)" * (
-            element.indices[0] != 0
-        )
+        name, first = self.identifier(element.base), element.indices[0]
+        return name if first == 0 else f"{name}({first + 1}:end)"
 
     def _print_Convolution(self, node: Convolution) -> str:
         left, right, last = node.args

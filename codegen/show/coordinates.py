@@ -105,10 +105,8 @@ class _Converter:
         (real_part,) = rate.value.atoms(sympy.re)
         scale = rate.value / real_part  # a/π
         x = rate.left / scale - I * voltage.left
-        self.values[symbol], self.state = (
-            x if is_pseudo else (1 - x) / (1 + x),
-            self.state | {rate.left, voltage.left},
-        )
+        self.values[symbol] = x if is_pseudo else (1 - x) / (1 + x)
+        self.state = self.state | {rate.left, voltage.left}
         return (
             (rate.left, voltage.left),
             S.One if is_pseudo else -((1 + x) ** 2) / 2,

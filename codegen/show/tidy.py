@@ -89,10 +89,8 @@ def bracket(polynomial: Expr, unknowns: Sequence[Symbol]) -> Group:
         ]
         return [sum(indices), -len(indices), *sorted(indices)] if higher != 1 else []
 
-    number, terms = (
-        abs(polynomial.primitive()[0] if polynomial.is_Add else polynomial.as_coeff_Mul()[0]),
-        [],
-    )
+    number = abs(polynomial.primitive()[0] if polynomial.is_Add else polynomial.as_coeff_Mul()[0])
+    terms = []
     for higher in sorted(by_higher, key=place):
         low = by_higher[higher] / number
         whole = _positive(sympy.factor(low), higher) if low.is_Add and not low.has(I) else None

@@ -87,7 +87,7 @@ def check_values(model: Model, parameters: Mapping[str, Any]) -> None:
 
 
 def _check_assembly(model: Model, parameters: Mapping[str, Any]) -> None:
-    values, scale = _Values(parameters), model.network and model.network.delay_scale
+    values, scale = _Values(parameters), model.network.delay_scale if model.network else None
     for lag in filter(None, [scale, *(lag for link in model.links for lag in link.args[1:])]):
         values.require_between(lag, "a delay must not be negative", 0, 1e100)
     for population in model.populations:

@@ -68,10 +68,8 @@ def _matrix(given: Any, role: str, files: Files) -> Matrix:
     if isinstance(given, str):
         return files.matrix(given, role)
     if isinstance(given, Mapping) and given.keys() == {*_ENTRIES}:
-        size, (rows, columns, values) = (
-            given["size"],
-            (_row(given[key], key) for key in _ENTRIES[1:]),
-        )
+        size = given["size"]
+        rows, columns, values = (_row(given[key], key) for key in _ENTRIES[1:])
         limits.at_most(
             "the number of nodes", size if isinstance(size, int) else np.inf, limits.NODES
         )

@@ -148,8 +148,8 @@ class _Builder:
             key = (node.name, node.number) if node.kind == "moment" else node.args[0]
             return self.port(key, "whole", node, node)
         if node.kind == "link":
-            key = (node.name, node.span.source[node.span.start : node.span.end], node.uses)
-            return self.port(key, node.name, node, self.rewritten(node.args[0]))
+            spelling = (node.name, node.span.source[node.span.start : node.span.end], node.uses)
+            return self.port(spelling, node.name, node, self.rewritten(node.args[0]))
         args = tuple(map(self.rewritten, node.args))
         return node if args == node.args else replace(node, args=args)
 

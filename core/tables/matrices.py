@@ -83,7 +83,7 @@ def _one_of(arrays: Mapping[str, Any], chosen: str | None, role: str) -> Any:
         k for k, x in arrays.items() if min(x.shape, default=0) > 1 and x.dtype.kind in "fiubc"
     ]
     name = chosen or (role if role in arrays else tables[0] if len(tables) == 1 else None)
-    if name not in arrays:
+    if name is None or name not in arrays:
         listed = shorten(", ".join(arrays), 200)
         raise InputError(f"it holds {listed or 'nothing'}; name one matrix, as in file.mat:weights")
     return arrays[name]

@@ -1,10 +1,8 @@
 """The memory of the compiled assembly, as Python fills it. Each time loop has its own."""
 
-from __future__ import annotations
-
 import math
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +10,11 @@ from circumulant.core import limits
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.assembly.memory import LANES, POINTS, Assembly, Past, Port
 from circumulant.runtime.assembly.team import Helpers
+from circumulant.runtime.assembly.units import Units
 from circumulant.runtime.compile import native
+from circumulant.runtime.compile.emitted import Emitted
 from circumulant.runtime.compile.records import Filled, aligned, allocate
 from circumulant.runtime.start import Start
-
-if TYPE_CHECKING:
-    from circumulant.runtime.assembly.module import Assembled
 
 _DENSE = 0.25  # the share of all pairs from which a full matrix is quicker
 _FEWEST_PIECES = 64
@@ -25,14 +22,13 @@ _PIECE = 5  # numbers that describe an input
 
 
 class Driver:
-    def __init__(self, system: Assembled) -> None:
-        assert system.compiled
-        self._system, unit = system, system.compiled
+    def __init__(self, system: Units, unit: Emitted, kernel: int) -> None:
+        """`unit` is the compiled one, and `kernel` the address of the assembly's."""
+        self._system, self._unit, self._kernel = system, unit, kernel
         nodes, groups = system.places.shape[1:]
         self._blocks = math.ceil(nodes * groups / LANES)
         self._past, self._kept = allocate(Past), []  # type: ignore[var-annotated]
         self._longest = 0.0
-        self._kernel = native.kernel_address(system, 1)
         self._helpers = Helpers(unit, nodes, groups, system.link_count, system.has_past)
         self._record = Filled(
             Assembly, kernel=native.kernel_address(unit, LANES), order=unit.order,
@@ -52,8 +48,7 @@ class Driver:
     def start(
         self, parameters: Parameters, t: float, state: Array, rtol: float, start: Start | None
     ) -> None:
-        system, unit = self._system, self._system.compiled
-        assert unit
+        system, unit = self._system, self._unit
         own = system.unit_parameters(parameters)
         with np.errstate(all="ignore"):
             reals, complexes = map(self._in_blocks, unit.constants(own))
@@ -63,7 +58,8 @@ class Driver:
             complexes=np.stack([complexes.real, complexes.imag], axis=2),
             remainder=diagonal - diagonal.min(axis=(0, 2), keepdims=True),
         )  # fmt: skip
-        self._kept, ports, channels = [], allocate(Port, len(system.ports)), []
+        self._kept, ports = [], allocate(Port, len(system.ports))
+        channels: list[Array] = []
         sent = system.at_rest(t, state, parameters)[1]
         delays = [np.zeros(0)]
         for n, port in enumerate(system.ports):
@@ -127,10 +123,8 @@ class Driver:
             limits.RESULT_BYTES,
             advice,
         )
-        self._ends, self._pieces = (
-            np.full(capacity, -np.inf),
-            np.zeros((len(pieces), capacity, POINTS)),
-        )
+        self._ends = np.full(capacity, -np.inf)
+        self._pieces = np.zeros((len(pieces), capacity, POINTS))
         self._ends[numbers % capacity], self._pieces[:, numbers % capacity] = ends, pieces
         self._past["mask"] = capacity - 1
         self._past["ends"], self._past["pieces"] = self._ends.ctypes.data, self._pieces.ctypes.data

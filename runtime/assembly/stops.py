@@ -1,31 +1,26 @@
 """Where a run of many units must land: at the stops of every unit, and where delays bring kinks."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from circumulant.core.model.tree import walk
 from circumulant.core.types import Array, Parameters
+from circumulant.runtime.assembly.units import Units
 from circumulant.runtime.stimuli.timetable import Timetable, Timetables
-
-if TYPE_CHECKING:
-    from circumulant.runtime.assembly.module import Assembled
 
 _MOST_KINKS, _GENERATIONS = 200, 4
 
 
 class UnitTimetables:
     def __init__(
-        self, system: Assembled, parameters: Parameters, begin: float, end: float, max_step: float,
+        self, system: Units, parameters: Parameters, begin: float, end: float, max_step: float,
         fineness: float, landings: tuple[float, ...],
     ) -> None:  # fmt: skip
         self._system, self._parameters, self._span = system, parameters, (begin, end)
         self._options, self._landings = (max_step, fineness), landings
-        self.is_timed = bool(system.stimulus or system.has_past or landings)
-        stimulus = system.stimulus
+        self.is_timed = bool(system.unit.stimulus or system.has_past or landings)
+        stimulus = system.unit.stimulus
         timed = walk(*stimulus.dynamics, *stimulus.outputs) if stimulus else ()
         shapes = (
             x
@@ -47,7 +42,7 @@ class UnitTimetables:
         distinct = np.unique(columns, axis=1) if varied else np.zeros((0, 1))
         fixed |= dict(zip(varied, distinct, strict=True))
         landings = (*self._landings, *self._kinks(shared))
-        every = Timetables(system.stimulus, fixed, *self._span, *self._options, landings)
+        every = Timetables(system.unit.stimulus, fixed, *self._span, *self._options, landings)
         tables = [every[n] for n in range(distinct.shape[1])]
         if len(tables) == 1:
             return tables[0]

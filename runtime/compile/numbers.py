@@ -413,10 +413,8 @@ class Packed(Complex):
         """It takes `a` apart, which in a loop is mostly the factor that stays."""
         if kind_of(b).rank < COMPLEX:
             a, b = b, a
-        pair, parts = (
-            converted(code, b, kind).pair,
-            (a.real, a.imag)[: 1 + (kind_of(a).rank == COMPLEX)],
-        )
+        pair = converted(code, b, kind).pair
+        parts = (a.real, a.imag)[: 1 + (kind_of(a).rank == COMPLEX)]
         return Packed(code, *(code.fmul(_twice(code, x), pair, flags=_FLAGS) for x in parts))
 
     @staticmethod

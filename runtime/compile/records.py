@@ -6,9 +6,9 @@ name (see `pointers`), and Python through the NumPy arrays that `allocate` gives
 
 import ctypes
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
-from typing import Any, Generic, Self, TypeVar, get_type_hints, overload
+from typing import Any, Generic, Self, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
 
@@ -78,12 +78,12 @@ def declared(record: type[Record]) -> Mapping[str, Any]:
 
 def allocate(record: type[Record], *shape: int, width: int | None = None) -> Array:
     """Zeroed records, indexed by field name. With a `width`, each field has that many lanes."""
-    dtype = _dtype(record, width)
+    dtype = _dtype(cast(Hashable, record), width)
     return aligned(math.prod(shape) * dtype.itemsize // 8).view(dtype).reshape(shape)
 
 
 @cache
-def _dtype(record: type[Record], width: int | None) -> np.dtype[np.void]:
+def _dtype(record: Any, width: int | None) -> np.dtype[np.void]:
     lanes = () if width is None else (width,)
     kinds = declared(record).items()
     return np.dtype([(name, float if kind is float else np.int64, lanes) for name, kind in kinds])
@@ -93,7 +93,7 @@ def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     memory = np.zeros(size + _CACHE_LINE // 8)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _CACHE_LINE // 8
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _CACHE_LINE // 8
     return memory[first : first + size].reshape(shape)
 
 

@@ -303,11 +303,9 @@ class _Body:
         if name not in self.code.module.globals:
             kind = ir.ArrayType(DOUBLE, len(values))
             table = ir.GlobalVariable(self.code.module, kind, name)
-            table.initializer, table.global_constant, table.linkage = (
-                kind(values.tolist()),
-                True,
-                "private",
-            )
+            table.initializer = kind(values.tolist())
+            table.global_constant = True
+            table.linkage = "private"
         return Pointer(
             self.code, self.code.bitcast(self.code.module.globals[name], ADDRESS), Kind(REAL)
         )

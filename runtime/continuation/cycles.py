@@ -173,11 +173,9 @@ def leaving(point: Special, tolerance: float) -> Node | None:
     """A small cycle beside a Hopf point."""
     assert point.frequency
     node, field = point.node, point.node.curve.field
-    x, spin, rotates = (
-        node.curve.states(node.z),
-        node.linearization[1],
-        node.curve.frame.pivot is not None,
-    )
+    x = node.curve.states(node.z)
+    spin = node.linearization[1]
+    rotates = node.curve.frame.pivot is not None
     values, vectors = np.linalg.eig(field.linearized(x[None], node.p)[1][0] - spin * field.turning)
     mode = vectors[:, abs(values - 1j * point.frequency).argmin()]
     curve = Cycles(field, Mesh(np.linspace(0, 1, meshes.FEWEST + 1)), rotates, tolerance)

@@ -70,10 +70,8 @@ class Singular(Curve):
         return self.frame.x(self.parts(z)[0])
 
     def spectrum(self, node: Node) -> Array:
-        values, root = (
-            np.linalg.eigvals(node.linearization[0]),
-            np.sqrt(-self.parts(node.z)[2] + 0j),
-        )
+        values = np.linalg.eigvals(node.linearization[0])
+        root = np.sqrt(-self.parts(node.z)[2] + 0j)
         for critical in (root, -root)[: len(self.parts(node.z)[1])]:
             values = np.delete(values, abs(values - critical).argmin())
         return values.astype(complex)

@@ -108,10 +108,8 @@ class _March:
             return status.SLIDING, None
         has_failed = solver.status == "failed"
         if has_failed:  # perhaps just short of a jump, which no step of its own could pass
-            rate, reach = (
-                self._rate(begin, y),
-                64 * max(CLOSENESS * self.job.interval, np.spacing(begin)),
-            )
+            rate = self._rate(begin, y)
+            reach = 64 * max(CLOSENESS * self.job.interval, np.spacing(begin))
             self.t = min(begin + reach, solver.t_bound)
 
             def state_at(t: Any) -> Any:

@@ -88,12 +88,10 @@ def advance(space: Workspace) -> int:
 
 def _attempt(space: Workspace, lane: Lane) -> None:
     own, n, h = space.linearized[0], 2 * space.size, lane.duration
-    y, trial, f, k = (
-        doubles(space.state),
-        doubles(space.trial),
-        doubles(space.stages),
-        doubles(own.stages),
-    )
+    y = doubles(space.state)
+    trial = doubles(space.trial)
+    f = doubles(space.stages)
+    k = doubles(own.stages)
     t = space.lanes[0].time
     _linearize(space, own, 1 / (_GAMMA * h))
     _factorize(own.matrix, own.pivots, n)

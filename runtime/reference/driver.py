@@ -70,12 +70,10 @@ def integrate(
 
 
 def _workspace(system: System, clock: Array, tolerance: float) -> tuple[Filled, Array, Array, int]:
-    size, chains, modes, tape = (
-        len(system.start),
-        len(system.fields) // 2,
-        system.modes,
-        system.tape,
-    )
+    size = len(system.start)
+    chains = len(system.fields) // 2
+    modes = system.modes
+    tape = system.tape
     listed, fields = [tape.slot_of(rate) for rate in system.rates], []
     for field in system.fields:
         fields.append((len(field) // 2, len(listed)))

@@ -107,10 +107,8 @@ class _Equations:
         self.links = {x: self._links(x) for x in sorted(model.links, key=lambda link: link.depth)}
         lags = np.concatenate([[0.0], *(parts[3] for parts in self.links.values())])
         self.shortest, self.link_count = lags[lags > 0].min(initial=math.inf), len(lags)
-        self.edges, self.series = (
-            np.zeros(0),
-            {link: np.zeros((0, 8, self.count), complex) for link in self.links},
-        )
+        self.edges = np.zeros(0)
+        self.series = {link: np.zeros((0, 8, self.count), complex) for link in self.links}
 
     def begin(self, t: float) -> Array:
         parts = []
@@ -132,7 +130,7 @@ class _Equations:
             for link in self.links
         }
         self.edges, self.held = np.array([t]), 0
-        return y + 0j
+        return np.asarray(y, complex)
 
     def remember(self, dense: Any) -> None:
         if self.shortest == math.inf:
@@ -186,11 +184,9 @@ class _Equations:
             return np.asarray(
                 1j * (velocity[..., -1:] + a * (velocity[..., :1] + a * velocity[..., 1:2]))
             )
-        j, margin, harmonics = (
-            np.arange(1, self.modes + 1),
-            2 * self.reach,
-            range(-self.reach, self.reach + 1),
-        )
+        j = np.arange(1, self.modes + 1)
+        margin = 2 * self.reach
+        harmonics = range(-self.reach, self.reach + 1)
         padded = np.concatenate(
             [a[..., margin - 1 :: -1].conj(), 1 + 0 * a[..., :1], a, 0 * a[..., :margin]], -1
         )

@@ -21,10 +21,8 @@ def write_table(file: BinaryIO, result: Content) -> None:
         if number == 0:
             title = free_names(["node"], {*columns})["node"] + "," if labels else ""
             file.write((title + ",".join(columns) + "\n").encode())
-        rows, start = (
-            np.column_stack(np.broadcast_arrays(*columns.values())),
-            as_text(label) + "," if labels else "",
-        )
+        rows = np.column_stack(np.broadcast_arrays(*columns.values()))
+        start = as_text(label) + "," if labels else ""
         file.writelines((start + ",".join(map(repr, row.tolist())) + "\n").encode() for row in rows)
 
 

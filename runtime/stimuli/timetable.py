@@ -50,10 +50,8 @@ class Timetable:
         firsts = np.flatnonzero(np.diff(times, prepend=-math.inf) > 3 * margin)
         if len(firsts) < 2:
             return cls(np.array([end]), np.array([begin]), np.array([end]), longest)
-        lows, highs = (
-            np.minimum.reduceat(times - widths, firsts),
-            np.maximum.reduceat(times + widths, firsts),
-        )
+        lows = np.minimum.reduceat(times - widths, firsts)
+        highs = np.maximum.reduceat(times + widths, firsts)
         return cls(np.append(times[firsts[1:-1]], end), highs[:-1], lows[1:], longest)
 
     def up_to(self, pole: float) -> "Timetable":

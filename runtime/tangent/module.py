@@ -19,11 +19,9 @@ class Tangent(Emitted):
     def __init__(self, base: Emitted, count: int, start: Start | None) -> None:
         vars(self).update(vars(base))
         self._base, self._count, self._start = base, count, start
-        self.size, self.is_isotropic, self.takes_any_order = (
-            (count + 1) * base.size + count,
-            False,
-            False,
-        )
+        self.size = (count + 1) * base.size + count
+        self.is_isotropic = False
+        self.takes_any_order = False
         self.work_size = 2 + 4 * base.size + 2 * base.work_size + count**2
         self.is_differentiable = False
         extra = tuple(f"{n} of the tangent vectors" for n in range(self.size - base.size))

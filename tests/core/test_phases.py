@@ -215,10 +215,8 @@ def tables(draw):
     lines.insert(
         0, draw(st.sampled_from(["", "# by hand, 2 May", "Experiment 12", "Phases; day 3"]))
     )
-    end, encoding = (
-        draw(st.sampled_from(["\n", "\r\n", "\r"])),
-        draw(st.sampled_from(["utf-8", "utf-16"])),
-    )
+    end = draw(st.sampled_from(["\n", "\r\n", "\r"]))
+    encoding = draw(st.sampled_from(["utf-8", "utf-16"]))
     return values, end.join(lines).encode(encoding)
 
 

@@ -23,10 +23,8 @@ def long_sweep(**options):
     ("method", "strength"), [((12, "dissipation"), "G"), ((8, "filter", "central"), "nu")]
 )
 def test_each_point_equals_its_single_run(method, strength):
-    chosen, varied = (
-        solver("abrams", *method),
-        {strength: [0, 0.01, 0.4, 0.7, 3], "dphi": [0.02, 0.1, 0.6]},
-    )
+    chosen = solver("abrams", *method)
+    varied = {strength: [0, 0.01, 0.4, 0.7, 3], "dphi": [0.02, 0.1, 0.6]}
     many = chosen.sweep(varied, 100, 1, {"q1": 0.4, "sigma": 0.01}, 1e-9, workers=2)
     assert many.cumulants.shape == (5, 3, 101, 2, method[0])
     assert np.isnan(many.diverged_at).any()
