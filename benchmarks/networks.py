@@ -120,4 +120,5 @@ def growth():
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
-        sys.exit(0 if all([ratios("76 regions", list(peers())), growth()]) else 1)
+        # Growth comes first, since a child's peak memory counts what its parent holds.
+        sys.exit(0 if all([growth(), ratios("76 regions", list(peers()))]) else 1)

@@ -55,7 +55,8 @@ def start_up(folder):
 def memory(folder):
     short, long = (python(*command(f"simulate {CASE} --t-end {t}"))[1] for t in (1e3, 1e6))
     yield "memory of a run 1000 times as long, with as many samples (ratio)", long / short, 1.05
-    line = f"sweep {CASE} --vary G=0.3:0.6:100000 --t-end 10 --sample 10 --output {folder}/s.npz"
+    case = CASE.removesuffix(" --no-estimate")
+    line = f"sweep {case} --vary G=0.3:0.6:100000 --t-end 10 --sample 10 --output {folder}/s.npz"
     yield "100,000 points that keep their final state (MB)", python(*command(line))[1], 1000
     line = f"simulate qif --t-end 1e5 --sample 0.1 --no-estimate --plot {folder}/p.png"
     yield "a plot of a million samples (MB)", python(*command(line))[1], 400

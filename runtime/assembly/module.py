@@ -1,8 +1,7 @@
 """Units and their wiring, in the shape of an emitted module."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from circumulant.core.model.unit import Port
 from circumulant.core.model.wiring import Wiring
+from circumulant.core.samples import in_chunks
 from circumulant.core.types import Array, Parameters
 from circumulant.runtime.assembly import kernel
 from circumulant.runtime.assembly.driver import Driver
@@ -101,12 +101,10 @@ class Assembled(Emitted):
         return np.zeros((_PIECE * len(self.inputs), *shape)), np.zeros((0, *shape), complex)
 
     def cumulants(self, state: Array, count: int | None = None) -> Array:
-        found = self._in_chunks(
-            lambda t, part, _: {"": self._whole.cumulants(part[: self._whole.SIZE], count)},
-            0,
-            state,
-            {},
-        )[""]
+        def read(t: Any, part: Array) -> dict[str, Array]:
+            return {"": self._whole.cumulants(part[: self._whole.SIZE], count)}
+
+        found = in_chunks(read, 0, state, self._read_at_once)[""]
         return found.reshape(len(self.populations), *found.shape[1 + bool(self.nodes) :])
 
     def group_chains(self, state: Array) -> Array:
@@ -129,9 +127,10 @@ class Assembled(Emitted):
         }
 
     @cached_property
-    def _width(self) -> int:
+    def _read_at_once(self) -> int:
+        """Entries of states. The units, or the links, may take more room than those."""
         links = self._units.link_count * self._whole._IS_SEEN
-        return int(max(self._units.places[0].size * self._unit.size, links))
+        return int(_CHUNK * self.size // max(self._units.places[0].size * self._unit.size, links))
 
     def _initial_state(self, parameters: Parameters) -> Array:
         return self._padded(self._whole.initial_state(parameters))
@@ -140,7 +139,9 @@ class Assembled(Emitted):
         return np.pad(values, [(0, self.size - len(values)), *[(0, 0)] * (values.ndim - 1)])
 
     def _outputs(self, t: Any, state: Array, parameters: Parameters) -> dict[str, Array]:
-        return self._in_chunks(self._observed, t, state, parameters)
+        return in_chunks(
+            partial(self._observed, parameters=parameters), t, state, self._read_at_once
+        )
 
     def _observed(self, t: Any, state: Array, parameters: Parameters) -> dict[str, Array]:
         whole = self._whole
@@ -154,24 +155,6 @@ class Assembled(Emitted):
                 sent = self._unit.module.rhs(t, units, own)[len(self._units.places) + n]
                 units[len(self._units.places) + n] = whole._summed(sent, kind, population)
         return dict(whole._observed(t, units, own))
-
-    def _in_chunks(
-        self, read: Any, t: Any, state: Array, parameters: Parameters
-    ) -> dict[str, Array]:
-        """Along the last axis, since every intermediate of a unit is as large as its state."""
-        length = state.shape[-1] if state.ndim > 1 else 1
-        step = max(_CHUNK * length * len(state) // (self._width * state.size), 1)
-        if step >= length:
-            return dict(read(t, state, parameters))
-        found: dict[str, Array] = {}
-        for first in range(0, length, step):
-            part = (..., slice(first, first + step))
-            chunk: Mapping[str, Array] = read(t[part] if np.ndim(t) else t, state[part], parameters)
-            for name, values in chunk.items():
-                if name not in found:
-                    found[name] = np.empty((*values.shape[:-1], length), values.dtype)
-                found[name][part] = values
-        return found
 
 
 @lru_cache(maxsize=8)

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from circumulant.core.errors import InputError, warn
+from circumulant.core.samples import in_chunks
 from circumulant.core.types import Array, Watcher
 from circumulant.runtime.compile.native import CannotCompile
 from circumulant.runtime.integrate import status
@@ -14,6 +15,7 @@ from circumulant.runtime.integrate.batch import Batch, Job
 from circumulant.runtime.integrate.tolerances import TIGHTEST
 
 _CONFIRMING_RTOL = 1e-9
+_READ_AT_ONCE = 2**18  # entries of states
 
 
 def tighter(rtol: float) -> float:
@@ -81,10 +83,13 @@ def observe(job: Job, states: Array, count: int | None = None) -> tuple[Array, d
     A module for any order can be asked for a `count` of cumulants. A network has the
     populations of every node in turn, and its outputs end with an axis for the nodes.
     """
-    module, by_entry = job.emitted.module, states.transpose(2, 0, 1)
+    by_entry, times = states.transpose(2, 0, 1), job.times[: states.shape[1]]
     parameters = {k: x[:, None] if getattr(x, "ndim", 0) else x for k, x in job.parameters.items()}
+    read = job.emitted.module.outputs
     with np.errstate(all="ignore"):
-        outputs = module.outputs(job.times[: states.shape[1]], by_entry, parameters)
+        outputs = in_chunks(
+            lambda t, part: read(t, part, parameters), times, by_entry, _READ_AT_ONCE
+        )
         if job.emitted.nodes:
             outputs = {name: np.moveaxis(values, 0, -1) for name, values in outputs.items()}
         if job.emitted.layout.kind != "cumulants" or job.emitted.groups > 1:

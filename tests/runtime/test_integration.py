@@ -3,7 +3,7 @@ import pytest
 from reference_values import TIMES, TRAJECTORIES
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import DATA, document, equations, module_of, solver
+from support import DATA, built, document, equations, module_of, solver
 
 import circumulant as cc
 
@@ -148,3 +148,11 @@ def test_full_synchrony_is_physical():
 def test_series_recurrences_warn_past_their_usable_order(cli):
     assert "lose digits" in cli(f"generate {DATA / 'awkward.toml'} --order 21 --output m.py").err
     assert "warning" not in cli(f"generate {DATA / 'awkward.toml'} --order 20 --output m.py").err
+
+
+def test_the_outputs_of_very_many_samples():
+    content = document("w", {"w": 1}) | {"outputs": {"x": "t*re(Z)", "z": "Z", "c": "w"}}
+    found = built(content).sweep({"w": [1, 2]}, 3, 2e-5, rtol=1e-10)
+    z = 0.5 * np.exp(1j * np.outer([1, 2], found.time))
+    assert abs(found.variables["x"] - found.time * z.real).max() < 1e-8
+    assert abs(found.variables["z"] - z).max() < 1e-8 and (found.variables["c"].T == [1, 2]).all()
