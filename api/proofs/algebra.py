@@ -17,6 +17,7 @@ from circumulant.proofs.polynomials import Polynomial, exponent_of, factors, mon
 
 UNIT = 720720 * 10**4  # an exponential's exponent counts in parts of this, so that it may be 1/2
 _SMALL_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31)
+_LONGEST_SQUARED = 100  # terms; the modulus of a longer real sum is that sum times its sign
 
 
 @dataclass(eq=False)
@@ -107,7 +108,12 @@ class Algebra:
         return (x.conjugate() - x) * self.i / 2
 
     def absolute(self, x: Polynomial) -> Polynomial:
-        return self.of(0) if self.is_zero(x) else self.exp(self._log_of_size(x))
+        if self.is_zero(x):
+            return self.of(0)
+        if len(x.terms) > _LONGEST_SQUARED and not (x - x.conjugate()).terms:
+            step = self.call(Generator("step", [x], is_real=True, rate=lambda: self.of(0)))
+            return x * (step * 2 - 1)
+        return self.exp(self._log_of_size(x))
 
     def power(self, x: Polynomial, y: Polynomial, is_positive: bool = False) -> Polynomial:
         if (number := y.number) is not None and number.denominator == 1:

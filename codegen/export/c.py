@@ -1,7 +1,7 @@
 """Assignments -> C99, with complex numbers and the type-generic functions of <tgmath.h>."""
 
 import re
-from collections.abc import Container
+from collections.abc import Collection, Container
 from typing import ClassVar
 
 import sympy
@@ -62,15 +62,23 @@ class C(Language):
         names = {x: self.identifier(x) for x in kinds}
         scalars = [x for x in constants if x not in sizes]
 
-        lines = ["KEPT struct Memory {", "    struct Seen seen;"]
-        lines += [f"    {kinds[x]} {names[x]};" for x in scalars]
-        lines += [f"    {kinds[x]} {names[x]}[{n}];" for x, n in sizes.items()]
-        lines += ["} memory = {.seen = {0, {0}}};", _FIND_MEMORY]
-        lines += [f"{kinds[x]} *const {names[x]} = kept->{names[x]};" for x in sizes]
+        def declared(form: str, among: Collection[Expr], start: str = "") -> list[str]:
+            """One declaration for each kind of number."""
+            found = []
+            for kind in ("double", "number"):
+                own = [form.format(x=names[x], n=sizes.get(x)) for x in among if kinds[x] == kind]
+                found += wrap(f"{start}{kind} {', '.join(own)};") if own else []
+            return [line[4:] for line in found]
+
+        fields = ["struct Seen seen;", *declared("{x}", scalars), *declared("{x}[{n}]", sizes)]
         inside = self._plain_body(kernel.constants, sizes)
         inside += [f"kept->{names[x]} = {names[x]};" for x in scalars]
-        lines += ["", "if (are_new(parameters, &kept->seen)) {", *(f"    {x}" for x in inside), "}"]
-        lines += [f"const {kinds[x]} {names[x]} = kept->{names[x]};" for x in scalars]
+        lines = [
+            "KEPT struct Memory {", *_indented(fields), "} memory = {.seen = {0, {0}}};",
+            _FIND_MEMORY, *declared("*{x} = kept->{x}", sizes), "",
+            "if (are_new(parameters, &kept->seen)) {", *_indented(inside), "}",
+            *declared("{x} = kept->{x}", scalars, "const "),
+        ]  # fmt: skip
         return [*lines, "", *self._fetched(body), *self._statements(body)]
 
     def _fetched(self, schedule: Schedule) -> list[str]:
@@ -103,7 +111,7 @@ class C(Language):
             inside.insert(0, "const double j = k;")
         step = "k++" if indices.step == 1 else f"k += {indices.step}"
         opening = f"for (int k = {indices.start}; k <= {indices[-1]}; {step}) {{"
-        return [*before, opening, *(f"    {line}" for line in inside), "}"]
+        return [*before, opening, *_indented(inside), "}"]
 
     def _set(self, start: str, value: Expr) -> list[str]:
         first, *rest = wrap(f"{start} {self.doprint(value)};")
@@ -178,6 +186,10 @@ class C(Language):
 
     def _print_Exp1(self, constant: Expr) -> str:
         return "exp(1.0)"
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
 
 def _kind(target: Expr) -> str:

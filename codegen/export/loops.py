@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count
 
 from sympy import Expr, Pow, Symbol
 
@@ -13,10 +14,11 @@ def with_inverses_named(
     program: Program, assignments: Iterable[Assignment]
 ) -> Iterator[Assignment]:
     """A complex division that a loop would repeat is done once, in front of it."""
+    numbered = map(program.fork().fresh, (f"inverse{n}" for n in count(1)))
     for assignment in assignments:
         powers = assignment.value.atoms(Pow) if assignment.indices else set()
         inverses = (x for x in powers if x.exp == -1 and not x.has(J) and not algebra.is_real(x))
-        names = {x: Symbol(program.fresh("inverse")) for x in sorted(inverses, key=str)}
+        names = {x: Symbol(next(numbered)) for x in sorted(inverses, key=str)}
         yield from (Assignment(name, inverse) for inverse, name in names.items())
         yield replace(assignment, value=assignment.value.xreplace(names))
 

@@ -163,6 +163,12 @@ def test_other_views_are_proved(case):
     assert not cc.prove(text.replace("/dt = ", "/dt = 1e-9 + ", 1), cc.load_model(case[0]), case[1])
 
 
+def test_the_modulus_of_a_long_real_sum():
+    x = "((re(a1) + im(a1) + re(a2) + im(a2) - 1)^5 - 1/7)"
+    found = cc.prove([f"abs({x}) = abs({x} + 0*a3)", f"abs({x}) = {x}", f"abs({x}) = -{x} + 1"])
+    assert [proof.verdict for proof in found] == ["proved", "refuted", "refuted"]
+
+
 @pytest.mark.parametrize("of", ["kappa", "a", "m"])
 @pytest.mark.parametrize("basis", ["kappa", "a", "m"])
 def test_relations_are_proved(cli, of, basis):
