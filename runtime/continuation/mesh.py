@@ -12,7 +12,7 @@ DEGREE = 5
 FEWEST, MOST = 8, 512  # intervals; always a power of two
 
 # On [-1, 1]. Radau's method, unlike Gauss's, damps the stiff modes of a long chain as it should.
-_NODES = np.append(-1, legendre.legroots([*[0] * (DEGREE - 1), -1, 1]))
+_NODES = np.append(-1, legendre.legroots([*[0] * (DEGREE - 1), -1, 1]).real)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, DEGREE))
 SLOPES = 2 * legendre.legvander(_NODES[1:], DEGREE - 1) @ legendre.legder(_TO_SERIES)
 _QUADRATURE = np.linalg.inv(legendre.legvander(_NODES[1:], DEGREE - 1))[0]
