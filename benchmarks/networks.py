@@ -104,12 +104,18 @@ def growth():
     few, many = in_turns(
         *(partial(cold, "-c", SPARSE, count, "1e-3") for count in ("3", "1000")), 3
     )
-    small, large = (python("-c", SPARSE, count, "20") for count in ("1000", "10000"))
+    peaks = {}
+
+    def seconds(count):
+        _, peaks[count], printed = python("-c", SPARSE, str(count), "20")
+        return float(printed)
+
+    small, large = in_turns(partial(seconds, 1000), partial(seconds, 10_000))
     rows = [
         ("from an empty cache, 1000 nodes over 3", many / few, 1.25),
-        ("time, 10,000 nodes over 1000", float(large[2]) / float(small[2]), 15),
-        ("memory, likewise", large[1] / small[1], 15),
-        ("memory of 10,000 nodes at order 8, in MB", large[1], 1000),
+        ("time, 10,000 nodes over 1000", large / small, 15),
+        ("memory, likewise", peaks[10_000] / peaks[1000], 15),
+        ("memory of 10,000 nodes at order 8, in MB", peaks[10_000], 1000),
     ]
     table(
         ("20 links a node", "found", "limit"), ((name, f"{x:.3g}", most) for name, x, most in rows)
